@@ -93,6 +93,7 @@ def frames_within(modem: Modem, symbols: int) -> int:
     return (symbols - SYNC - RANGE - 2 * SILENCE) // len(_frame_pilots(modem.frame_symbols))
 
 
+@lru_cache(maxsize=16)
 def _frame_pilots(symbols: int) -> Array:
     """Which symbols of a frame are known. Preambles further apart would leave the clock offset ambiguous."""
     stretches = np.array_split(np.zeros(symbols, bool), math.ceil(symbols / _LONGEST_STRETCH))

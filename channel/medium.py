@@ -1,6 +1,5 @@
 """The one seam between transmitter and receiver, and its simulated side."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -36,4 +35,6 @@ class SimulatedBody:
         return sent.with_samples(received + self._noise(count, front_end.noise_v_per_rthz**2 * sent.sample_rate_hz))
 
     def _noise(self, count: int, power: float) -> Array:
-        return self._rng.standard_normal(2 * count, np.float32).view(np.complex64) * np.float32(math.sqrt(power / 2))
+        """Complex Gaussian noise has exponential power and uniform phase, which are quicker drawn than two normals."""
+        size = np.sqrt(np.float32(power) * self._rng.standard_exponential(count, np.float32))
+        return size * phasor(self._rng.random(count, np.float32))

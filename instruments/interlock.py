@@ -39,6 +39,14 @@ def worst_case(bench: BenchFile, volts: Waveform) -> Exposure:
     return judge_current(volts.with_samples(volts.samples / bench.source_ohm))
 
 
+def check_confirmed(bench: BenchFile, person_confirmed: bool) -> None:
+    if bench.connected == "person" and not person_confirmed:
+        raise UnsafeError(
+            "the bench file declares a person, and that was not confirmed. Nothing was sent. "
+            "Read docs/bench.md, then pass --confirm-person."
+        )
+
+
 def check_current(bench: BenchFile, volts: Waveform, subject: str = "the waveform") -> None:
     """Refuse a waveform whose worst case is over the bench's limit."""
     exposure, allowed = worst_case(bench, volts), bench.current_limit_ma / TOTAL_LIMIT_MA
@@ -90,8 +98,7 @@ class Interlock:
     @contextlib.contextmanager
     def playing(self) -> Iterator[Playback]:
         """Play the loaded burst once. The output is on only inside this block, however the block ends."""
-        if self._bench.connected == "person" and not self._person_confirmed:
-            raise UnsafeError("the bench file declares a person, and that was not confirmed. Nothing was sent.")
+        check_confirmed(self._bench, self._person_confirmed)
         if self._loaded is None:
             raise UnsafeError("no checked waveform is loaded. Nothing was sent.")
         playback = self._verified(self._loaded)  # afresh each time: a knob may have been turned

@@ -142,11 +142,12 @@ def _plausible(beats: Beats) -> Array:
     Heartbeats stand out from what lies between them, which hum does not, and repeat their shape, which noise
     does not. Each mark is judged with its neighbours, so that an ectopic beat among normal ones stays.
     """
-    around = replace(beats, ecg=beats.ecg.with_samples(qrs_envelope(beats.ecg))).windows(1.2, 1.2, 20)
+    strength = qrs_envelope(beats.ecg)
+    around = replace(beats, ecg=beats.ecg.with_samples(strength)).windows(1.2, 1.2, 20)
     swing = np.ptp(beats.windows(0.5, 0.5, 20), axis=1)  # of which a little leaks into the QRS band
     floor = np.maximum(np.sort(around, axis=1)[:, around.shape[1] // 4], 0.005 * swing)
     prominence = around[:, around.shape[1] // 2] / np.maximum(floor, 1e-30)
-    prominence[_glitches(beats)] = 0
+    prominence[_glitches(beats, strength)] = 0
     if len(beats) < 3:  # too few to compare
         return prominence > 2.5 * _PROMINENCE
     shapes = standardized(beats.filtered(5, 30).windows(0.15, 0.15, 100))
@@ -161,7 +162,7 @@ def _plausible(beats: Beats) -> Array:
     return (prominent > _PROMINENCE) & (alike > needed) & (square < _SQUARENESS)
 
 
-def _glitches(beats: Beats) -> Array:
+def _glitches(beats: Beats, strength: Array) -> Array:
     """Which marks rest on one stray sample, such as a serial line's lost digit. A paced beat outlasts its spike."""
     ecg, reach = beats.ecg, round(_QRS_S * beats.ecg.sample_rate_hz)
     marks = np.rint(beats.times_s * ecg.sample_rate_hz).astype(np.intp)
@@ -171,7 +172,7 @@ def _glitches(beats: Beats) -> Array:
         return np.zeros(len(beats), bool)
     mended = qrs_envelope(ecg.with_samples(median_filter(ecg.samples, 3)))
     left = mended[marks]
-    return (left < _GLITCH_SHARE * qrs_envelope(ecg)[marks]) & (left < 2 * _PROMINENCE * np.median(mended))
+    return (left < _GLITCH_SHARE * strength[marks]) & (left < 2 * _PROMINENCE * np.median(mended))
 
 
 def _squareness(beats: Beats) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..channel import Channel, Medium, Waveform, to_passband
 from ..channel.response import hertz
-from ..instruments import Bench, BenchFile, InstrumentError, UnsafeError
+from ..instruments import Bench, BenchFile, InstrumentError
 from ..instruments.attendant import Ask, Attendant
 from ..instruments.bench import playing_rate_hz
 from ..instruments.interlock import HIGHEST_VPP, LOWEST_VPP, check_current
@@ -31,13 +31,6 @@ _PEAK_ALLOWANCE = 1.3  # the true peak lies between the envelope's samples
 def load_bench(source: str | os.PathLike[str] | BenchFile) -> BenchFile:
     """Read and check a bench file."""
     return source if isinstance(source, BenchFile) else checked(BenchFile, read_toml(Path(source)), f"in {source}, ")
-
-
-def check_confirmed(file: BenchFile, person_confirmed: bool) -> None:
-    if file.connected == "person" and not person_confirmed:
-        raise UnsafeError(
-            "the bench file declares a person. Read docs/bench.md, then pass --confirm-person. Nothing was sent."
-        )
 
 
 def check_burst(file: BenchFile, settings: Settings, volts: Waveform) -> None:

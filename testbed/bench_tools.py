@@ -18,12 +18,12 @@ from ..instruments.attendant import Ask, Attendant
 from ..instruments.bench import playing_rate_hz
 from ..instruments.drivers import ecg_board
 from ..instruments.drivers.nanovna import open_nanovna
-from ..instruments.interlock import check_current
+from ..instruments.interlock import check_confirmed, check_current
 from ..instruments.sounding import sound
 from ..pipeline.ecg import Array, Ecg
 from ..pipeline.storage import load_arrays, save_arrays, write_atomically
 from ..pipeline.synthesis import synthetic_cohort
-from .bench_run import check_burst, check_confirmed, load_bench
+from .bench_run import check_burst, load_bench
 from .chain import build_link
 from .experiment import Source
 from .files import ReadOptions, read_capture

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ..channel import EQUALIZERS, MODEMS, PRESETS, Channel, Delivery, Link, Medium, Response, SimulatedBody
 from ..channel.link import occupied_band
 from ..pipeline.beats import Beats, find_beats
-from ..pipeline.denoisers import DENOISERS
-from ..pipeline.denoisers.neural import NeuralDenoiser
+from ..pipeline.denoisers import DENOISERS, denoise_each
 from ..pipeline.detectors import DETECTORS
 from ..pipeline.ecg import Array, Ecg, Recording
 from ..pipeline.noise import NoiseBank, add_noise, expand_kinds
@@ -38,7 +36,6 @@ class Chain:
     ) -> None:
         self.settings, self.media, self._measured, self._noise = settings, media, measured, noise
         self._link: tuple[str, Link] | None = None
-        self.denoise = partial(_denoised, method(DENOISERS, settings.receiver.denoiser))
 
     def link(self, person: str = "") -> Link:
         whose = person if self.settings.body.is_personal else ""
@@ -68,12 +65,13 @@ class Chain:
         medium = SimulatedBody(link.body, stream(self.settings.seed, "link", recording.name))
         return link.carry(self.at_wrist(recording), medium)
 
+    def denoise(self, ecgs: Sequence[Ecg]) -> list[Ecg]:
+        return denoise_each(method(DENOISERS, self.settings.receiver.denoiser), ecgs)
+
     def receive(self, ecgs: Sequence[Ecg]) -> list[Beats]:
         """The beats of each, on the denoised ECG."""
-        receiver, ecgs = self.settings.receiver, [without_overloads(ecg) for ecg in ecgs]
-        denoiser, detector = method(DENOISERS, receiver.denoiser), method(DETECTORS, receiver.detector)
-        denoised = denoiser.many(ecgs) if isinstance(denoiser, NeuralDenoiser) else map(self.denoise, ecgs)
-        return [find_beats(ecg, detector, raw=raw) for ecg, raw in zip(denoised, ecgs, strict=True)]
+        detector, ecgs = method(DETECTORS, self.settings.receiver.detector), [without_overloads(ecg) for ecg in ecgs]
+        return [find_beats(ecg, detector, raw=raw) for ecg, raw in zip(self.denoise(ecgs), ecgs, strict=True)]
 
 
 def build_link(settings: Settings, measured: Mapping[str, Response], person: str = "") -> Link:
@@ -102,12 +100,3 @@ def modelled_response(channel: Channel, frequency_hz: Array) -> Response:
 
     arrays, _ = cached("response", [channel.model_dump(), frequency_hz.tolist()], solve)
     return Response(frequency_hz, arrays["s"].view(complex), channel.front_end, arrays["z21"].view(complex))
-
-
-def _denoised(denoiser: Callable[[Ecg], Ecg], ecg: Ecg) -> Ecg:
-    if ecg.gaps.all():
-        return ecg
-    output = denoiser(ecg)
-    if not isinstance(output, Ecg) or len(output.samples) != len(ecg.samples):
-        raise ValueError("a denoiser must return an Ecg as long as the one it is given. Use ecg.with_samples(...).")
-    return output

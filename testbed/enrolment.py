@@ -142,7 +142,7 @@ class Enrolment:
             if self._settings.key.assess_link:
                 link = self.chain.link()
                 ecg = ecg.with_samples(link.carry(ecg.samples, SimulatedBody(link.body, rng)).samples)
-            return self.chain.denoise(ecg)
+            return self.chain.denoise([ecg])[0]
 
         return through
 

@@ -115,9 +115,8 @@ def _key_figures(key: KeyFigures) -> dict[str, float | Rate]:
 def _probes(chain: Chain, enrolment: Enrolment, pieces: list[Piece], log: _Log) -> Iterator[tuple[Array, Array]]:
     """For each probe in turn, its rows for the identifier and for the key. They are empty where it failed."""
     own_denoiser = not isinstance(chain.settings.receiver.denoiser, str)
-    for piece, delivery, beats in track(_arrivals(chain, pieces), "sending probes", len(pieces)):
+    for piece, delivery, received, beats in track(_arrivals(chain, pieces), "sending probes", len(pieces)):
         original, person = piece.recording.ecg, piece.recording.person
-        received = original.with_samples(delivery.samples)
         log.quality += delivery.quality
         log.margin_db = min(log.margin_db, delivery.margin_db)
         log.airtime_s, log.ecg_s = log.airtime_s + delivery.airtime_s, log.ecg_s + original.duration_s
@@ -129,14 +128,14 @@ def _probes(chain: Chain, enrolment: Enrolment, pieces: list[Piece], log: _Log) 
         yield from _rows(piece, beats, enrolment)
 
 
-def _arrivals(chain: Chain, pieces: list[Piece]) -> Iterator[tuple[Piece, Delivery, Beats]]:
+def _arrivals(chain: Chain, pieces: list[Piece]) -> Iterator[tuple[Piece, Delivery, Ecg, Beats]]:
     # Several at a time, since each stage runs faster while its code and tables are in the CPU's cache.
     step = max(1, min(_BATCH, _BATCH_SAMPLES // max(len(piece.recording.ecg.samples) for piece in pieces)))
     for start in range(0, len(pieces), step):
         group = pieces[start : start + step]
-        sent = [(piece, chain.send(piece.recording)) for piece in group]
-        found = chain.receive([piece.recording.ecg.with_samples(delivery.samples) for piece, delivery in sent])
-        yield from ((*pair, beats) for pair, beats in zip(sent, found, strict=True))
+        sent = [chain.send(piece.recording) for piece in group]
+        received = [piece.recording.ecg.with_samples(own.samples) for piece, own in zip(group, sent, strict=True)]
+        yield from zip(group, sent, received, chain.receive(received), strict=True)
 
 
 def _rows(piece: Piece, beats: Beats, enrolment: Enrolment) -> Iterator[tuple[Array, Array]]:

@@ -60,4 +60,6 @@ def _with_missed_beats(times_s: Array, shares: Array, chosen: Array) -> Array:
             apart = np.minimum(inside_s - times_s[first], times_s[last] - inside_s) > 0.45 * usual_s[pause]
             best = first + np.argmax(shares[first:last] * apart)
             chosen[best] |= shares[best] > _POSSIBLE
+        if np.count_nonzero(chosen) == len(beats):
+            break
     return chosen

@@ -131,11 +131,11 @@ class Embedding:
 
         people = [spread_out(rows, 2000) for rows in people]
         network = _adapted(shipped_network(), people, rng) if self.adapt else shipped_network()
-        by_run = [embed(network, runs(rows)) for rows in people]
+        by_run = [_beat_vectors(network, runs(rows)) for rows in people]
         counts = np.array([len(own) for own in by_run])
         return arrays_of(network) | {
-            "templates": _templates(network, people),
-            "runs": np.concatenate(by_run),
+            "templates": _directions([np.concatenate(own) for own in by_run]),
+            "runs": _directions([run for own in by_run for run in own]),
             "first_runs": np.cumsum(counts) - counts,
         }
 
@@ -158,10 +158,6 @@ class Embedding:
         return scores
 
 
-def _templates(network: "nn.Module", people: Sequence[Array]) -> Array:
-    return np.concatenate([embed(network, [rows]) for rows in people])
-
-
 def _adapted(shipped: "nn.Module", people: Sequence[Array], rng: np.random.Generator) -> "nn.Module":
     """A copy of the network, trained a little further to hold these people apart."""
     import torch
@@ -170,7 +166,7 @@ def _adapted(shipped: "nn.Module", people: Sequence[Array], rng: np.random.Gener
     from ..networks import seeded, tensor, train
 
     network = copy.deepcopy(shipped)
-    centres = torch.nn.Parameter(tensor(_templates(shipped, people)))
+    centres = torch.nn.Parameter(tensor(np.concatenate([embed(shipped, [rows]) for rows in people])))
     counts = np.array([len(rows) for rows in people])
     starts, rows = np.cumsum(counts) - counts, standardized(np.concatenate(people))
 
