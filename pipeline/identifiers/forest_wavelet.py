@@ -2,7 +2,9 @@
 
 The paper's figure of its features was not available, so `fiducials` states ours. It averages "L" complexes
 without giving L: here a probe's complexes are averaged in fours, and the forest learns from single and
-averaged ones alike. Records of every rate are read at the 360 Hz for which the paper lists its sub-bands.
+averaged ones alike. Records of every rate are read at the 360 Hz for which the paper lists its sub-bands. It
+does not say how a person's complexes become a template: here the distance is to the nearest of them, since their
+mean blurs the days and rhythms together.
 """
 
 from collections.abc import Sequence
@@ -40,13 +42,14 @@ class ForestWavelet:
         return {
             "features": fiducial_features(np.concatenate(people), self.points or 3),
             "labels": np.repeat(np.arange(len(people)), [len(rows) for rows in people]),
-            "templates": np.array([rows[:, :-1].mean(axis=0) for rows in people]),
+            "templates": np.concatenate(people)[:, :-1],
             "seed": np.array(rng.integers(2**31)),
         }
 
     def scorer(self, model: Model) -> Scorer:
         from sklearn.ensemble import RandomForestClassifier
 
+        templates = np.split(model["templates"], np.flatnonzero(np.diff(model["labels"])) + 1)
         if self.points:
             forest = RandomForestClassifier(_TREES, random_state=int(model["seed"]))
             forest.fit(model["features"], model["labels"])
@@ -55,7 +58,8 @@ class ForestWavelet:
             kept = [without_outliers(rows) for rows in probes]
             if self.first_level:
                 means = np.array([rows[:, :-1].mean(axis=0) for rows in kept])
-                closeness = 1 / (1 + wavelet_distances(means, model["templates"], self.first_level))
+                nearest = [wavelet_distances(means, own, self.first_level).min(axis=1) for own in templates]
+                closeness = 1 / (1 + np.transpose(nearest))
             if not self.points:
                 return closeness
             groups = [averaged(rows, _AVERAGED) for rows in kept]

@@ -63,6 +63,14 @@ def test_tans_outliers_and_wavelet_distance():
     assert wavelet_distances(1.5 * usual[None], usual[None], 2)[0, 0] == pytest.approx(expected)
 
 
+def test_wavelet_distance_is_to_a_persons_nearest_complex():
+    times_s, identifier = np.array([-0.16, -0.04, 0, 0.04, 0.25]), IDENTIFIERS["wavelet-distance"]
+    low, middle, tall = ([*complex_with(times_s, [0.15, -0.1, r, -0.3, 0.3]), 1] for r in (0.4, 0.7, 2))
+    # The first person's mean complex is further from `low` than the second person's.
+    model = identifier.fit_complexes([np.array([low, tall]), np.array([middle])], np.random.default_rng(0))
+    assert identifier.scorer(model)([np.array([low]), np.array([middle])]).diagonal() == pytest.approx(1)
+
+
 def test_ecoil_brings_both_peaks_to_one_and_the_trough_to_zero():
     cycle = normalized(np.concatenate([[2.0], np.linspace(0.5, -1, 99), [3.0]])[None])[0]
     assert [cycle[0], cycle.min(), cycle[-1]] == pytest.approx([1, 0, 1])
