@@ -14,7 +14,7 @@ from ..identifiers.augment import read_rows, smooth_curves
 from ..networks import seeded, tensor, train
 from .deepfilter import FRAME, OFFSET, Frames, add_scaled
 
-# Each is sized to the time that docs/results.md states for it.
+# Each is sized to the time that docs/papers.md states for it.
 BENCHMARK_STEPS = {"unet": 30_000, "ferst": 7_000, "ferst-k3": 7_000, "lanld": 4_500}
 
 
