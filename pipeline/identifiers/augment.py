@@ -8,8 +8,6 @@ from ..beats import standardized
 from ..ecg import Array
 from ..filters import interpolate, resample
 
-AT_ENROLMENT = 0.6  # the strength for fitting to known people: more would blur what tells two like ones apart
-
 
 def read_rows(rows: Array, positions: Array) -> Array:
     """Each row at its own fractional positions."""

@@ -4,7 +4,7 @@ As in the paper it sees the P wave and QRS complex of single beats, normalized f
 The paper leaves the following open, so they are ours: the widths and kernel below, batch norm, a window
 from -256 to +128 ms, unit power, and a PR segment scaled by the fifth root of the beat interval.
 Departures: beats are 1-D and not images; training is by Adam for a fixed number of steps, not by SGD for
-100 epochs; and training beats are augmented. A probe's score is the mean of its beats' log probabilities.
+100 epochs; and training beats are lightly augmented. A probe's score is the mean of its beats' log probabilities.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ import numpy as np
 
 from ..beats import Beats, standardized
 from ..ecg import Array, spread_out
-from .augment import AT_ENROLMENT, read_rows, varied_shapes, varied_times
+from .augment import read_rows, varied_shapes, varied_times
 from .protocol import Model, Scorer, by_probe
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ _OFFSETS_S = np.arange(-64, 32) / _RATE_HZ
 _LAYERS = ((16, 1), (24, 2), (24, 1), (32, 2), (32, 1), (48, 2), (48, 1), (64, 2))  # width and stride
 _KERNEL, _BATCH = 5, 96
 _MOST_BEATS = 2000  # a person
+_AUGMENTATION = 0.2  # more loses single beats of the same recording, and less loses later ones
 
 
 class Cnn:
@@ -44,12 +45,12 @@ class Cnn:
         def loss() -> "Tensor":
             labels = rng.integers(len(people), size=_BATCH)
             rows = np.array([people[label][rng.integers(len(people[label]))] for label in labels])
-            positions = (varied_times(_OFFSETS_S, _BATCH, rng, AT_ENROLMENT) - _OFFSETS_S[0]) * _RATE_HZ + _MARGIN
-            beats = tensor(varied_shapes(read_rows(rows, positions), _OFFSETS_S, rng, AT_ENROLMENT))
+            positions = (varied_times(_OFFSETS_S, _BATCH, rng, _AUGMENTATION) - _OFFSETS_S[0]) * _RATE_HZ + _MARGIN
+            beats = tensor(varied_shapes(read_rows(rows, positions), _OFFSETS_S, rng, _AUGMENTATION))
             return torch.nn.functional.cross_entropy(network(beats), torch.tensor(labels), label_smoothing=0.05)
 
         # Enough to see each beat a few times, and each person often.
-        steps = min(200 + 10 * len(people) + sum(map(len, people)) // 25, 4000)
+        steps = min(200 + 10 * len(people) + sum(map(len, people)) // 10, 12_000)
         with seeded(rng):
             network = _network(len(people))
             train(network, loss, steps, "training the CNN", learning_rate=4e-3)

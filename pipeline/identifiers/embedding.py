@@ -16,7 +16,7 @@ from scipy.ndimage import uniform_filter1d
 from ..beats import Beats, standardized
 from ..ecg import Array, spread_out
 from ..weights import weights_file
-from .augment import AT_ENROLMENT, read_rows, varied_shapes, varied_times
+from .augment import read_rows, varied_shapes, varied_times
 from .protocol import Model, Scorer, by_probe
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ _LAYERS = ((32, 2, 7), (48, 2, 5), (48, 1, 3), (64, 2, 5), (64, 1, 3), (96, 2, 5
 _ALIKE_WITHIN = 0.1  # of a correlation of 1
 _MOST_PER_RUN = 8  # each is already a mean over the whole run, so more would only cost time
 _BATCH, _SCALE, _MARGIN = 128, 16.0, 0.5  # of the adaptation's cosine loss
+_AUGMENTATION = 0.6  # of the adaptation: more would blur what tells two like people apart
 _TRUST = 8.0
 _ROW_TIMES_S = np.arange(-round(ROW_BEFORE_S * ROW_RATE_HZ), round(ROW_AFTER_S * ROW_RATE_HZ)) / ROW_RATE_HZ
 
@@ -175,8 +176,8 @@ def _adapted(shipped: "nn.Module", people: Sequence[Array], rng: np.random.Gener
         one, other = (rows[starts[labels] + rng.integers(counts[labels])] for _ in range(2))
         # Blends of alike beats are what the network is given later.
         share = (np.mean(one * other, axis=1, keepdims=True) > 0.8) * rng.random((_BATCH, 1))
-        beats = centred(one + share * other, varied_times(OFFSETS_S, _BATCH, rng, AT_ENROLMENT))
-        beats = varied_shapes(beats, OFFSETS_S, rng, AT_ENROLMENT)
+        beats = centred(one + share * other, varied_times(OFFSETS_S, _BATCH, rng, _AUGMENTATION))
+        beats = varied_shapes(beats, OFFSETS_S, rng, _AUGMENTATION)
         cosines = functional.normalize(network(tensor(beats))) @ functional.normalize(centres).T
         own = functional.one_hot(torch.tensor(labels), len(people))
         return functional.cross_entropy(_SCALE * (cosines - _MARGIN * own), torch.tensor(labels))
