@@ -1,10 +1,10 @@
 from .bench import Bench as Bench
 from .bench_file import BenchFile as BenchFile
-from .check import Finding as Finding
-from .check import check_bench as check_bench
 from .emulator import EmulatedBench as EmulatedBench
-from .interlock import OutputUnconfirmedError as OutputUnconfirmedError
-from .interlock import UnsafeError as UnsafeError
+from .measure.check import Finding as Finding
+from .measure.check import check_bench as check_bench
 from .opening import open_bench as open_bench
-from .session import InstrumentError as InstrumentError
+from .safety.interlock import OutputUnconfirmedError as OutputUnconfirmedError
+from .safety.interlock import UnsafeError as UnsafeError
+from .scpi.session import InstrumentError as InstrumentError
 from .sound.devices import sound_devices as sound_devices

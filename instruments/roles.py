@@ -9,7 +9,7 @@ import numpy as np
 from ..channel import Link, Waveform
 from ..channel.waveform import Array, Band
 from .bench_file import BenchFile
-from .session import Session
+from .scpi.session import Session
 
 
 @dataclass(frozen=True)

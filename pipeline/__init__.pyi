@@ -2,6 +2,7 @@ from .beats.detectors import DETECTORS as DETECTORS
 from .beats.detectors import Detector as Detector
 from .beats.finding import Beats as Beats
 from .beats.finding import find_beats as find_beats
+from .continuous.authenticator import Status as Status
 from .data.databases import DATABASES as DATABASES
 from .data.databases import fetch_database as fetch_database
 from .data.databases import find_database as find_database
@@ -23,4 +24,3 @@ from .noise.artifacts import recorded_noise as recorded_noise
 from .noise.model import modelled_noise as modelled_noise
 from .scoring.metrics import ecg_snr_db as ecg_snr_db
 from .training import train_weights as train_weights
-from .watching.watcher import Status as Status

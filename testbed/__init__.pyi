@@ -2,7 +2,6 @@ from .experiment.examples import copy_examples as copy_examples
 from .experiment.examples import example_file as example_file
 from .files import ReadOptions as ReadOptions
 from .files import read_ecg as read_ecg
-from .media.bench import load_bench as load_bench
 from .papers import reproduce as reproduce
 from .results.report import build_report as build_report
 from .results.run import Run as Run
@@ -30,5 +29,6 @@ from .tools.key_files import enroll_key as enroll_key
 from .tools.key_files import recover_key as recover_key
 from .tools.key_populations import fit_key_population as fit_key_population
 from .tools.key_populations import load_key_population as load_key_population
-from .tools.live.watching import live as live
+from .tools.live.authenticate import live as live
 from .tools.templates import Match as Match
+from .transport.bench import load_bench as load_bench

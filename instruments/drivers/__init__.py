@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from ..roles import Generator, Inputs, Scope
-from ..session import Session
+from ..scpi.session import Session
 from .keysight_33500 import Keysight33500
 from .keysight_infiniivision import KeysightInfiniiVision
 from .rigol_dg1000z import RigolDg1000z

@@ -12,7 +12,7 @@ import serial
 
 from ...channel.waveform import Array
 from ..bench_file import BenchFile, EcgBoardPort
-from ..session import InstrumentError
+from ..scpi.session import InstrumentError
 from .serial_port import PORT_ERRORS, open_port
 
 log = logging.getLogger("galvanic")

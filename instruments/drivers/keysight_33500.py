@@ -10,9 +10,9 @@ import secrets
 import numpy as np
 
 from ...channel.waveform import Array
-from ..answers import block_header
 from ..roles import Playback
-from ..session import Session
+from ..scpi.answers import block_header
+from ..scpi.session import Session
 from .models import model
 from .scpi import is_set, load_ohm, require
 

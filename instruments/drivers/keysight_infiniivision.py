@@ -6,7 +6,7 @@ import numpy as np
 
 from ...channel.waveform import Array
 from ..roles import Inputs, Trace
-from ..session import Session
+from ..scpi.session import Session
 from .models import check_inputs, model
 from .scpi import Preamble, parse_preamble, set_up_inputs
 

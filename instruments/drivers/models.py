@@ -3,7 +3,7 @@
 import re
 
 from ..roles import Inputs
-from ..session import Session
+from ..scpi.session import Session
 
 
 def model(session: Session) -> str:

@@ -10,7 +10,7 @@ import serial
 
 from ...channel.waveform import Array, Band
 from ..bench_file import BenchFile
-from ..session import InstrumentError
+from ..scpi.session import InstrumentError
 from .serial_port import open_port
 
 _PROMPT = b"ch> "

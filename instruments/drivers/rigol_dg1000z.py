@@ -9,9 +9,9 @@ import logging
 import numpy as np
 
 from ...channel.waveform import Array
-from ..answers import Answer, block_header
 from ..roles import Playback
-from ..session import InstrumentError, Session, retried
+from ..scpi.answers import Answer, block_header
+from ..scpi.session import InstrumentError, Session, retried
 from .samples import check_same
 from .scpi import is_set, load_ohm, require
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...channel.waveform import Array
 from ..roles import Inputs, Trace, one_two_five
-from ..session import Session
+from ..scpi.session import Session
 from .models import channel_count, check_inputs
 from .scpi import Preamble, parse_preamble, set_up_inputs
 

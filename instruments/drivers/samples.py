@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...channel.waveform import Array
-from ..session import Session
+from ..scpi.session import Session
 
 
 def check_same(session: Session, held: Array, sent: Array) -> None:

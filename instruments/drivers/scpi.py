@@ -4,9 +4,9 @@ import contextlib
 import math
 from typing import NamedTuple
 
-from ..answers import parse_number
 from ..roles import Inputs
-from ..session import Session
+from ..scpi.answers import parse_number
+from ..scpi.session import Session
 
 
 class Preamble(NamedTuple):

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...channel.waveform import Array
-from ..answers import Answer, parse_number
 from ..roles import Playback
-from ..session import Session
+from ..scpi.answers import Answer, parse_number
+from ..scpi.session import Session
 from .samples import check_same
 
 _NAMES = ("galvanic1", "galvanic2")

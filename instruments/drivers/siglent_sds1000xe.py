@@ -7,7 +7,7 @@ the record's second half is read.
 import numpy as np
 
 from ..roles import Inputs, Trace, one_two_five
-from ..session import Session
+from ..scpi.session import Session
 from .models import channel_count, check_inputs
 
 _DEPTHS = {7_000: "7K", 70_000: "70K", 700_000: "700K", 7_000_000: "7M"}  # with both channels of a pair on

@@ -9,16 +9,16 @@ import numpy as np
 from scipy import fft
 
 from ...channel import Link, Waveform, to_passband
-from ...channel.burst import ROLL_OFF
+from ...channel.link.burst import ROLL_OFF
 from ...channel.response import hertz
 from ...channel.waveform import Array, Band, fast_length, resampled
 from ..bench import symbols_within, to_envelope
 from ..bench_file import BenchFile, LoopBack
-from ..current import CurrentGuard
-from ..interlock import check_confirmed, check_current
+from ..measure.sounding import drive_admittance_s
 from ..roles import Cost, Trace
-from ..session import InstrumentError
-from ..sounding import drive_admittance_s
+from ..safety.current import CurrentGuard
+from ..safety.interlock import check_confirmed, check_current
+from ..scpi.session import InstrumentError
 from .matching import QUIET_S, Match, find_burst
 from .streams import Streams
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...channel.response import decibels, hertz
 from ...channel.waveform import Band
-from ..attendant import Ask
 from ..bench_file import BenchFile, LoopBack, SoundCardPort
-from ..interlock import check_confirmed
-from ..session import InstrumentError
-from ..sounding import PRECISE_DB, gain_without_delay
-from ..tones import sound
+from ..measure.prompts import Ask
+from ..measure.sounding import PRECISE_DB, gain_without_delay
+from ..measure.tones import sound
+from ..safety.interlock import check_confirmed
+from ..scpi.session import InstrumentError
 from .card import SoundCard
 
 log = logging.getLogger("galvanic")

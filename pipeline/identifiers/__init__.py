@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 from ..beats.finding import Beats
 from ..ecg import Array
+from ..legacy.embedding import FirstEmbedding
 from .cnn import Cnn
 from .ecoil import Ecoil
 from .embedding import Embedding
 from .embedding.shapes import beat_rows, beat_rows_of_each
-from .first_embedding import FirstEmbedding
 from .forest_wavelet import ForestWavelet
 from .protocol import Identifier
 

@@ -1,6 +1,6 @@
 """Keys from ECG."""
 
-from .first_lattice import FirstLattice
+from ..legacy.lattice import FirstLattice
 from .iomba import Assessment, Iomba
 from .lattice import Lattice
 from .protocol import KeyScheme

@@ -8,9 +8,9 @@ from torch.nn import functional
 from ..ecg import Array
 from ..identifiers.embedding.encoders import ENCODERS, Encoder, sizes
 from ..networks import seeded, tensor, train
+from .beat_corpus import RATE_HZ, Hearts, hearts_of
 from .corpus import EMBEDDING_DATABASES, training_sources
-from .days import two_days
-from .hearts import RATE_HZ, Hearts, hearts_of
+from .session_augmentation import two_days
 
 _PEOPLE_PER_STEP = 256
 _HANDS_SHARE = 0.65

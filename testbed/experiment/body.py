@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ...channel import PRESETS, Body, Subject, sample_body
-from ...channel.body import GABRIEL_KEYS, SEGMENTS, checked_tissues
+from ...channel.anatomy.body import GABRIEL_KEYS, SEGMENTS, checked_tissues
+from ...channel.anatomy.sizes import at_distance
 from ...channel.description import Description
-from ...channel.sizes import at_distance
 from .checking import one_of
 
 _PERSONAL_KEYS = [key for key in Subject.model_fields if key != "distance_cm"]

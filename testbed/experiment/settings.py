@@ -12,10 +12,10 @@ from pydantic import (
 )
 
 from ...channel import EQUALIZERS, MODEMS, PRESETS, Channel, Electrodes, FrontEnd, TissueTable
-from ...channel.contact import Contact
 from ...channel.description import Description, merged
-from ...channel.link import occupied_band
-from ...channel.models import HIGHEST_HZ, MODELS
+from ...channel.link.fading import Contact
+from ...channel.link.link import occupied_band
+from ...channel.solver.models import HIGHEST_HZ, MODELS
 from ...pipeline.beats.detectors import DETECTORS
 from ...pipeline.data.protocols import PROTOCOLS
 from ...pipeline.denoisers import DENOISERS

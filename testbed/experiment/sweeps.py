@@ -13,9 +13,9 @@ import numpy as np
 from pydantic import Field
 
 from ...channel import PRESETS, TissueTable
-from ...channel.body import TISSUE_SETS
+from ...channel.anatomy.body import TISSUE_SETS
 from ...channel.description import Description, keyword, merged
-from ...channel.models import MODELS
+from ...channel.solver.models import MODELS
 from ...pipeline.data.databases import DATABASES
 from .checking import check_key, checked, label, shown
 from .documents import read_toml

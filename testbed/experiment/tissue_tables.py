@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...channel import TissueTable
-from ...channel.body import TISSUE_SETS
+from ...channel.anatomy.body import TISSUE_SETS
 from ...channel.description import Description
 from .checking import checked
 

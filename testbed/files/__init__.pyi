@@ -1,3 +1,4 @@
+from .channels.tissues import read_tissues as read_tissues
 from .folder import read_folder as read_folder
 from .formats import read_capture as read_capture
 from .formats import read_ecg as read_ecg
@@ -7,4 +8,3 @@ from .formats import read_network as read_network
 from .reading import Reading as Reading
 from .reading import ReadOptions as ReadOptions
 from .text import read_text as read_text
-from .tissues import read_tissues as read_tissues

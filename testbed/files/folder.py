@@ -14,12 +14,12 @@ from ...pipeline.data.physionet import Header, folded, wfdb_header
 from ...pipeline.data.physionet_exports import mat_header
 from ...pipeline.ecg import Recording
 from ...pipeline.progress import track
-from .arrays import WAV
-from .binary import companion
-from .copies import known_person
 from .formats import BINARY_READERS, TEXT_SUFFIXES, as_ecg, read_file
+from .known_records import known_person
 from .limits import NoTable, plain_errors
 from .reading import NO_OPTIONS, ReadOptions, kind_at
+from .recorders.arrays import WAV
+from .recorders.binary import companion
 from .text import whole_text
 
 log = logging.getLogger("galvanic")

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...channel.gains import MeasuredGain
-from ...channel.touchstone import parse_touchstone
+from ...channel.measured.gains import MeasuredGain
+from ...channel.measured.touchstone import parse_touchstone
 from ...channel.waveform import Waveform
 from ...pipeline.data.physionet import millivolts_per
 from ...pipeline.ecg import Ecg
-from .arrays import NUMPY, WAV, read_npy, read_wav
-from .binary import companion, read_acq, read_edf, read_record
-from .delimited import read_delimited
-from .devices import LABVIEW, PLAIN_TEXT
 from .limits import check_file, plain_errors
-from .matlab import MATLAB, read_mat
 from .reading import FASTEST_ECG_HZ, NO_OPTIONS, Reading, ReadOptions, kind_at
-from .sheets import WORKBOOK, read_workbook
+from .recorders.arrays import NUMPY, WAV, read_npy, read_wav
+from .recorders.binary import companion, read_acq, read_edf, read_record
+from .recorders.matlab import MATLAB, read_mat
+from .tables.delimited import read_delimited
+from .tables.devices import LABVIEW, PLAIN_TEXT
+from .tables.sheets import WORKBOOK, read_workbook
 from .text import Warn, whole_text
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...pipeline.data.physionet import check_length
 from ...pipeline.ecg import Array
-from .cells import SECONDS_PER
+from .tables.cells import SECONDS_PER
 from .text import Warn
 
 _SLOWEST_ECG_HZ = 40

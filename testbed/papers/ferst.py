@@ -16,13 +16,13 @@ from ...pipeline.progress import track
 from ...pipeline.weights import trained_on
 from ..experiment.seeds import stream
 from ..experiment.sweeps import load_experiment
-from ..media.simulated import SimulatedPassage, Simulation
 from ..point.cache import cached
 from ..point.enrolment import Enrolment
 from ..point.memory import Memory, enrolment_facts
 from ..point.probes import Chain, chunks
 from ..point.receiver import Receiver
 from ..results.tables import Table
+from ..transport.simulated import SimulatedPassage, Simulation
 from .common import Workspace, accuracy_text, named_rightly
 from .deepfilter import benchmark
 

@@ -15,7 +15,7 @@ from ...pipeline.identifiers.protocol import Model
 from ...pipeline.keys import KeyScheme
 from ...pipeline.progress import track
 from ...pipeline.scoring.keys import Keys, enrol_keys
-from ...pipeline.scoring.strangers import FEWEST_PEOPLE, StrangerScorer, models_without
+from ...pipeline.scoring.open_set import FEWEST_PEOPLE, StrangerScorer, models_without
 from ..experiment.seeds import stream
 from .cache import Entry
 from .memory import Memory

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ...channel import PRESETS, MeasuredGain, Response, from_network
-from ...channel.link import occupied_band
-from ...channel.models import MODELS
+from ...channel.link.link import occupied_band
 from ...channel.response import check_covers, hertz
+from ...channel.solver.models import MODELS
 from .. import files
 from ..experiment.settings import Settings
 from ..files.limits import in_other_words

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...channel import Waveform, to_baseband
-from ...channel.burst import SAMPLES_PER_SYMBOL
-from ...channel.link import occupied_band
+from ...channel.link.burst import SAMPLES_PER_SYMBOL
+from ...channel.link.link import occupied_band
 from ...channel.response import hertz
 from ...pipeline.data.physionet import millivolts_per
 from ...pipeline.ecg import Array

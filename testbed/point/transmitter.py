@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...channel import EQUALIZERS, MODEMS, PRESETS, Channel, Link, Response
-from ...channel.link import occupied_band
+from ...channel.link.link import occupied_band
 from ...pipeline.ecg import Array
 from ..experiment.settings import LinkChoice, Settings, method
 from .cache import Entry, cached

@@ -15,12 +15,12 @@ from ..experiment.examples import example_file
 from ..experiment.seeds import digest
 from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
-from ..media.choice import choose_media, wait_for_enter
-from ..media.interface import Media, Prepared
 from ..point.cache import code_version
 from ..point.inputs import Loader
 from ..results.report import build_report
 from ..results.run import Run
+from ..transport.choice import choose_media, wait_for_enter
+from ..transport.interface import Media, Prepared
 from .folder import RunFolder, as_begun
 from .searching import searched
 from .tasks import Job, Outcome, Task
@@ -28,7 +28,7 @@ from .workers import Request, by_data
 
 if TYPE_CHECKING:
     from ...instruments import BenchFile
-    from ...instruments.attendant import Ask
+    from ...instruments.measure.prompts import Ask
 
 log = logging.getLogger("galvanic")
 _STEPS_FOR_AN_END = 6  # a search takes about twelve

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..experiment.seeds import digest
 from ..experiment.settings import Settings
-from ..media.interface import Reach
 from ..point.memory import enrolment_facts
+from ..transport.interface import Reach
 from .cluster import connect, on_cluster
 from .cores import cores_worth_using, point_by_point, side_by_side
 from .tasks import Compute

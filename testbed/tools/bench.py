@@ -10,16 +10,16 @@ from typing import Any, Literal
 import numpy as np
 
 from ...channel import MODEMS, Channel, Delivery, Link, Response, Waveform, to_baseband, to_passband, to_touchstone
-from ...channel.burst import SAMPLES_PER_SYMBOL, frames_within
-from ...channel.delivery import Arrival, deliver
-from ...channel.link import occupied_band
+from ...channel.link.burst import SAMPLES_PER_SYMBOL, frames_within
+from ...channel.link.delivery import Arrival, deliver
+from ...channel.link.link import occupied_band
 from ...channel.waveform import Band
 from ...instruments import BenchFile, EmulatedBench, open_bench
-from ...instruments.attendant import Ask, Attendant
 from ...instruments.bench import playing_rate_hz
 from ...instruments.drivers import ecg_board
-from ...instruments.interlock import check_confirmed, check_current
-from ...instruments.measure import measure_by_sounding, measure_with_vna
+from ...instruments.measure.measure import measure_by_sounding, measure_with_vna
+from ...instruments.measure.prompts import Ask, Attendant
+from ...instruments.safety.interlock import check_confirmed, check_current
 from ...instruments.sound.card import USABLE_SHARE
 from ...instruments.sound.loop_back import calibrated
 from ...pipeline.data.synthesis import synthetic_cohort
@@ -29,13 +29,13 @@ from ..experiment.documents import settings_text
 from ..experiment.settings import LinkChoice, Settings
 from ..experiment.sweeps import Source
 from ..files import ReadOptions, read_capture
-from ..media.bench import load_bench
-from ..media.captures import stored_settings
-from ..media.choice import wait_for_enter
-from ..media.drive import check_burst
-from ..media.stored import as_pairs, sent_facts, sent_from, unmeasured
 from ..point.measurements import measured_responses
 from ..point.transmitter import build_link
+from ..transport.bench import load_bench
+from ..transport.captures import stored_settings
+from ..transport.choice import wait_for_enter
+from ..transport.drive import check_burst
+from ..transport.stored import as_pairs, sent_facts, sent_from, unmeasured
 from .channel import one_point
 
 log = logging.getLogger("galvanic")

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ...channel import GainRange, Response
-from ...channel.link import occupied_band
-from ...channel.models import MODELS, shown_hz
+from ...channel.anatomy.tissues import LIVING_BAND
+from ...channel.link.link import occupied_band
 from ...channel.response import decibels, hertz, open_circuit_z21
-from ...channel.tissues import LIVING_BAND
-from ...channel.uncertainty import WHAT_IT_COVERS
+from ...channel.solver.models import MODELS, shown_hz
+from ...channel.solver.uncertainty import WHAT_IT_COVERS
 from ...channel.waveform import Array, Band
 from ...pipeline.storage import write_atomically
 from ..experiment.settings import Settings

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...channel import Channel, Fit, MeasuredGain, Response, fit_channel, from_network
-from ...channel.gains import MINIMUM_PHASE
+from ...channel.measured.gains import MINIMUM_PHASE
 from ...channel.response import PORTS_ASSUMED, hertz
 from ...channel.waveform import Band
 from ...pipeline.storage import check_replaceable, write_atomically

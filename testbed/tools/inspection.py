@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...channel.gains import MINIMUM_PHASE
+from ...channel.measured.gains import MINIMUM_PHASE
 from ...channel.response import decibels
 from ...pipeline.beats.finding import find_beats
 from ...pipeline.beats.overloads import without_overloads

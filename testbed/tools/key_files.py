@@ -11,11 +11,11 @@ import numpy as np
 
 from ...pipeline.ecg import Array
 from ...pipeline.identifiers.embedding import FIRST_EMBEDDER
-from ...pipeline.keys.first_lattice import FirstLattice
 from ...pipeline.keys.lattice import Lattice, disguised
 from ...pipeline.keys.population import DIMENSIONS, USUAL_IMPOSTOR_PCT
 from ...pipeline.keys.protocol import Arrays
 from ...pipeline.keys.sealing import SALT_BYTES, Seal, disguise_of, masked, seal, unseal
+from ...pipeline.legacy.lattice import FirstLattice
 from ...pipeline.storage import load_json, save_json
 from ..experiment.seeds import digest, stream
 from ..files import ReadOptions

@@ -9,7 +9,7 @@ from timing import best_seconds, duration
 
 from galvanic.instruments.drivers import SCOPES
 from galvanic.instruments.roles import Inputs
-from galvanic.instruments.session import Session
+from galvanic.instruments.scpi.session import Session
 
 POINTS = 1_000_000
 PREAMBLE = f"0,0,{POINTS},1,1e-7,0,0,0.01,0,128\n".encode()

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from galvanic.channel import PRESETS, Channel
-from galvanic.channel.network import Mesh, network
+from galvanic.channel.solver.network import Mesh, network
 
 reference = runpy.run_path(str(Path(__file__).with_name("field_reference.py")))
 field_z = runpy.run_path(str(Path(__file__).with_name("field_solver.py")))["field_z"]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from galvanic.channel import PRESETS, Channel, Electrodes, FrontEnd, admittivity, netlist
-from galvanic.channel.circuit import Circuit
-from galvanic.channel.multipath import multipath_circuit
+from galvanic.channel.solver.circuit import Circuit
+from galvanic.channel.solver.multipath import multipath_circuit
 
 BAND = np.geomspace(1e4, 1e6, 201)
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from galvanic.channel import PRESETS, Body, Channel, TissueTable, admittivity, fit_channel
-from galvanic.channel.uncertainty import corner_tissues
+from galvanic.channel.solver.uncertainty import corner_tissues
 
 BAND = np.geomspace(1e4, 1e6, 41)
 LAYERS = ("skin", "fat", "muscle", "bone")

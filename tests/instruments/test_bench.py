@@ -7,8 +7,8 @@ import pytest
 from galvanic.channel import MODEMS, Channel, Link, SimulatedBody, Waveform
 from galvanic.channel.waveform import Band
 from galvanic.instruments import Bench, BenchFile, EmulatedBench, InstrumentError, check_bench
-from galvanic.instruments.sounding import gain_without_delay
-from galvanic.instruments.tones import sound
+from galvanic.instruments.measure.sounding import gain_without_delay
+from galvanic.instruments.measure.tones import sound
 
 MAKERS = ("keysight", "rigol", "siglent")
 BODY = Channel().response(np.geomspace(1e4, 1e6, 101))

@@ -4,8 +4,8 @@ import pytest
 from galvanic.channel import PRESETS, Channel, Waveform
 from galvanic.channel.waveform import Band
 from galvanic.instruments import Bench, BenchFile, InstrumentError, UnsafeError, check_bench
-from galvanic.instruments.current import CurrentGuard, measured_exposure
 from galvanic.instruments.roles import Trace
+from galvanic.instruments.safety.current import CurrentGuard, measured_exposure
 
 PERSON = {"connected": "person", "isolated": True}
 FACTS = {"connected": "phantom", "series_ohm": 220, "preamplifier_gain": 1}

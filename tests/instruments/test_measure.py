@@ -7,8 +7,8 @@ from galvanic.channel import PRESETS, Channel, FrontEnd, from_touchstone, to_tou
 from galvanic.channel.response import decibels
 from galvanic.channel.waveform import Band
 from galvanic.instruments import Bench, BenchFile
-from galvanic.instruments.attendant import Attendant
-from galvanic.instruments.measure import measure_by_sounding, measure_with_vna
+from galvanic.instruments.measure.measure import measure_by_sounding, measure_with_vna
+from galvanic.instruments.measure.prompts import Attendant
 
 LEAN_CHILD = Channel(body=PRESETS["child"].changed({"arm.fat_mm": 0.3}), electrodes={"contact_scale": 0.2})
 CHANNELS = {

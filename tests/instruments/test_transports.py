@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import pytest
 
 from galvanic.instruments import Bench, InstrumentError
-from galvanic.instruments.session import Session
-from galvanic.instruments.transports import usb
+from galvanic.instruments.scpi.session import Session
+from galvanic.instruments.scpi.transports import usb
 
 TRANSPORTS = ("socket", "vxi11")
 SOCKET, VXI11 = "TCPIP::127.0.0.1::{}::SOCKET", "TCPIP::127.0.0.1,{}::INSTR"

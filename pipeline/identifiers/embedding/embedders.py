@@ -7,9 +7,9 @@ import numpy as np
 
 from ...beats.finding import Beats
 from ...ecg import Array
+from ...legacy import embedding as first_embedding
 from ...storage import load_arrays
 from ...weights import WeightsFile, current_weights, first_weights, has_own_first_weights
-from .. import first_embedding
 from ..protocol import by_probe
 from .encoders import BY_SHAPE, encode, unit
 from .shapes import beat_rows, quiet_shapes

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...beats.finding import Beats
 from ...ecg import Array, spread_out
+from ...legacy.embedding import FirstEmbedding
 from ...weights import has_own_first_weights
-from ..first_embedding import FirstEmbedding
 from ..protocol import Model, Scorer, by_probe
 from .embedders import current_embedder
 from .encoders import BY_SHAPE, BY_SIZE, encode, sizes

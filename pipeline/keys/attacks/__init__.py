@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...ecg import Array
-from ..first_lattice import FirstLattice
+from ...legacy.lattice import FirstLattice
 from ..iomba import Iomba
 from ..lattice import Lattice
 from ..protocol import Arrays, KeyScheme

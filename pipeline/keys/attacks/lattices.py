@@ -7,8 +7,8 @@ import numpy as np
 
 from ...ecg import Array
 from ...identifiers.embedding.encoders import unit
+from ...legacy.lattice import OFFSET_STEPS, in_cells
 from .. import e8
-from ..first_lattice import OFFSET_STEPS, in_cells
 from ..lattice import JITTER
 from ..population import directions
 from ..protocol import Arrays

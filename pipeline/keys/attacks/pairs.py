@@ -10,8 +10,8 @@ import scipy
 
 from ...ecg import Array
 from ...identifiers.embedding.encoders import unit
+from ...legacy.lattice import OFFSET_STEPS
 from .. import e8
-from ..first_lattice import OFFSET_STEPS
 from ..population import directions
 from ..protocol import Arrays
 from .lattices import Crowd, likely_points, log_shell

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ....channel import Body, Channel, GainRange
-from ....channel.link import occupied_band
-from ....channel.models import MODELS, shown_hz
+from ....channel.link.link import occupied_band
+from ....channel.solver.models import MODELS, shown_hz
 from ...experiment.settings import Settings, of_version_1
 from .style import legend, log_axis, panels
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ....channel.uncertainty import WHAT_IT_COVERS
+from ....channel.solver.uncertainty import WHAT_IT_COVERS
 from ....pipeline.ecg import spread_out
 from ...experiment.columns import HOLDS_THROUGHOUT
 from ...experiment.expectations import Expectation, slack

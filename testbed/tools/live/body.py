@@ -9,17 +9,17 @@ import numpy as np
 import scipy
 
 from ....channel import Link, Medium, SimulatedBody, Waveform
-from ....channel.contact import Fading
-from ....channel.delivery import Arrival, deliver
+from ....channel.link.delivery import Arrival, deliver
+from ....channel.link.fading import Fading
 from ....instruments import BenchFile, open_bench
 from ....pipeline.ecg import Array, Ecg, Recording
 from ...experiment.seeds import stream
 from ...experiment.settings import Settings
-from ...media.captures import UNMEASURED_CURRENT
-from ...media.drive import check_burst, driven_into
 from ...point.conditions import Conditions
 from ...point.inputs import Loader
 from ...point.transmitter import build_link
+from ...transport.captures import UNMEASURED_CURRENT
+from ...transport.drive import check_burst, driven_into
 
 log = logging.getLogger("galvanic")
 _DC_HZ = 0.05  # the wearable's high-pass, which unlike a run's cannot know the mean of what is to come

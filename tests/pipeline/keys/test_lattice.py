@@ -5,9 +5,9 @@ import pytest
 
 from galvanic.pipeline.identifiers.embedding.encoders import unit
 from galvanic.pipeline.keys import Lattice, e8
-from galvanic.pipeline.keys.first_lattice import fit_cells, narrowest_cell
 from galvanic.pipeline.keys.population import directions, fit_population, radius_for
 from galvanic.pipeline.keys.sealing import disguise_of, seal, unseal
+from galvanic.pipeline.legacy.lattice import fit_cells, narrowest_cell
 
 DISGUISE = disguise_of(b"1234", b"salt")
 

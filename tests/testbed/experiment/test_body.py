@@ -14,7 +14,7 @@ from galvanic.testbed import channel_response, plan, run
 from galvanic.testbed.experiment.documents import settings_text
 from galvanic.testbed.experiment.sweeps import load_experiment
 from galvanic.testbed.files import read_tissues
-from galvanic.testbed.media.captures import stored_settings
+from galvanic.testbed.transport.captures import stored_settings
 
 
 def body_of(**body):

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from galvanic.testbed.files import read_file, rows, text
-from galvanic.testbed.files.plain_numbers import plain_columns
+from galvanic.testbed.files import read_file, text
+from galvanic.testbed.files.tables import rows
+from galvanic.testbed.files.tables.plain_numbers import plain_columns
 
 
 @pytest.mark.parametrize("form", [".0f", ".3f", "+.7f", " .4f", "g", ".15g", ".6e", ".3E", ".18e", ""])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from galvanic.channel import Channel, FrontEnd
-from galvanic.channel.gains import MINIMUM_PHASE, minimum_phase_rad
+from galvanic.channel.measured.gains import MINIMUM_PHASE, minimum_phase_rad
 from galvanic.testbed import channel_response, fit, inspect_file
 from galvanic.testbed.files import ReadOptions, read_ecg, read_file, read_measurement
 

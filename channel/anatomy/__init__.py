@@ -1,0 +1,1 @@
+"""Bodies: their sizes, their tissues, and the contact impedance of a pad."""

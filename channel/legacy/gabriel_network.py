@@ -1,0 +1,105 @@
+"""The `network` model of the `gabriel` tissues. Stored runs and captures depend on its every figure: do not change it.
+
+Around a round limb the potential is a sum of sines, and each of these harmonics obeys a circuit of its own
+in (depth, length). A flat segment is the same circuit unrolled: going over its face, round its edge and
+back along its other face is one turn. So its slowest harmonic is half a wave across its width, and the
+signal decays by the width and not by the area. Each harmonic crosses a joint to its like alone, so what
+the change of shape scatters is left out.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ..anatomy.body import Body, Segment
+from ..solver.circuit import GROUND, Circuit
+from ..terminals import Electrodes
+from ..waveform import Array
+
+# Where each layer is cut into rings, from the middle outwards: finest just under the electrodes.
+_RING_SHARES = ([1.0], [0.3, 0.27, 0.22, 0.14, 0.07], [0.55, 0.45], [1.0])
+_RING_LAYER = np.concatenate([[layer] * len(shares) for layer, shares in enumerate(_RING_SHARES)])
+_RING_SHARE = np.concatenate(_RING_SHARES)
+_MUSCLE = 1
+_THINNEST_MM = 1e-3  # stands in for an absent layer
+
+
+def gabriel_circuit(body: Body, electrodes: Electrodes) -> Circuit:
+    rings = np.array([_rings_mm(segment) for segment in body.segments])  # (segment, thickness or girth, ring)
+    skin_girth = rings[:, 1, -1]
+    # Harmonics finer than a pad average to nothing under it.
+    harmonics = np.arange(1, min(max(math.ceil(0.8 * skin_girth.max() / electrodes.side_mm), 8), 60) + 1)
+    grids = [_planes_mm(body, electrodes, harmonic, skin_girth.min()) for harmonic in harmonics]
+    plane = np.concatenate(grids)
+    first = np.flatnonzero(np.diff(plane) > 0)  # the plane on which each slice starts; harmonics do not join
+    start, length = plane[first], np.diff(plane)[first]
+    harmonic = np.repeat(harmonics, [len(grid) for grid in grids])[first]
+    joints = 10 * np.cumsum([body.arm.length_cm, body.wrist.length_cm])
+    segment = np.searchsorted(joints, start + length / 2)
+
+    # Each cell of (slice, ring) has a node at each corner, and gives each corner a quarter of itself.
+    inner, outer = rings[segment, 1, :-1], rings[segment, 1, 1:]
+    thickness, half_length = rings[segment, 0, 1:], length[:, None] / 2
+    along = np.where(_RING_LAYER == _MUSCLE, body.muscle_anisotropy, 1)
+    per_plane = len(_RING_LAYER) + 1
+    corner = first[:, None] * per_plane + np.arange(len(_RING_LAYER))
+    flat = np.array([s.shape == "flat" for s in body.segments])[segment]
+    branches = [
+        (corner + end, corner + end + 1, (inner + outer) / 2 * half_length / thickness) for end in (0, per_plane)
+    ]
+    for side, girth in enumerate([(3 * inner + outer) / 4, (inner + 3 * outer) / 4]):
+        branches.append((corner + side, corner + side + per_plane, along * girth * thickness / 4 / half_length))
+        around = (2 * np.pi * harmonic[:, None]) ** 2 / girth * thickness / 2 * half_length
+        if side == 0:  # a slab's even harmonics change sign between its faces, which grounds its middle
+            around[flat & (harmonic % 2 == 0), 0] *= 1e6
+        branches += [(corner + side + end, np.full_like(corner, GROUND), around) for end in (0, per_plane)]
+
+    ports = np.zeros((len(plane) * per_plane, 2))
+    wavenumber = 2 * np.pi * harmonic / skin_girth[segment]
+    under_pads = (
+        2 * np.sin(wavenumber * electrodes.spacing_mm / 2) * np.sinc(wavenumber * electrodes.side_mm / 2 / np.pi)
+    )
+    for port, centre in enumerate([0, 10 * body.path_cm]):
+        covered = np.abs(start + length / 2 - centre) < electrodes.side_mm / 2
+        for end in (per_plane - 1, 2 * per_plane - 1):
+            ports[first * per_plane + end, port] += covered * under_pads * length / 2 / electrodes.side_mm
+
+    one, other, shape_mm = (np.ravel(part) for part in zip(*branches, strict=True))
+    tissue = np.resize(_RING_LAYER, len(one))
+    # The mean square of a sine is one half.
+    return Circuit(body.tissues, np.array([one, other]), tissue, shape_mm / 2 * 1e-3, ports)
+
+
+def _rings_mm(segment: Segment) -> Array:
+    """Each ring's thickness after a leading zero, and the girth at each ring's edge."""
+    thickness = np.append(0, np.maximum(segment.layers_mm, _THINNEST_MM)[_RING_LAYER] * _RING_SHARE)
+    if segment.shape == "round":
+        return np.array([thickness, 2 * np.pi * np.cumsum(thickness)])
+    # The muscle sets the decay: the fat at the edges insulates it.
+    return np.array([thickness, np.full_like(thickness, 2 * segment.inner_width_mm)])
+
+
+def _planes_mm(body: Body, electrodes: Electrodes, harmonic: int, girth_mm: float) -> Array:
+    """Where the limb is sliced for one harmonic: finely at the pads, and between them as its decay needs."""
+    path, half, overhang = 10 * body.path_cm, electrodes.side_mm / 2, 10 * body.overhang_cm
+    joints = 10 * np.cumsum([body.arm.length_cm, body.wrist.length_cm])
+    # The first harmonics carry the signal. The rest die away near the pads, so coarse slices do for them.
+    longest = girth_mm / 50 * max(1, harmonic - 1) ** 1.5
+    marks = np.unique(
+        np.round([-half - overhang, -half, half, *joints, path - half, path + half, path + half + overhang], 6)
+    )
+    planes = [marks[:1]]
+    for start, end in pairwise(marks):
+        z = start + (end - start) * _SPREAD
+        from_pad = np.maximum(np.minimum(np.abs(z), np.abs(z - path)) - half, 0)
+        step = half / 2 + 0.6 * from_pad
+        if 0 < z[len(z) // 2] < path:
+            step = np.minimum(step, longest)
+        slices = np.append(0, np.cumsum(np.diff(z) * 2 / (step[1:] + step[:-1])))
+        count = math.ceil(slices[-1] - 1e-6) or 1
+        planes.append(np.interp(np.arange(1, count + 1) * slices[-1] / count, slices, z))
+    return np.concatenate(planes)
+
+
+_SPREAD = np.linspace(0, 1, 65)

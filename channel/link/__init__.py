@@ -1,0 +1,1 @@
+"""Samples into bursts, through a medium, and back into samples."""

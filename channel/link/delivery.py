@@ -1,0 +1,132 @@
+"""The receiver's back half: from each burst's waveform to samples, and how well the link did."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby, islice
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..waveform import Array, Waveform, energy
+from .burst import Layout, full_scale
+from .modems import Modem
+from .quality import Quality, fit_filter
+from .synchronize import Lock, synchronize
+
+_BATCH_SAMPLES = 144_000  # sixteen probes of 10 s. More would not stay in the CPU's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Sent:
+    """All that is needed of a burst to demodulate it and to score the link. No model of a body is."""
+
+    place: slice  # of its samples in the recording
+    layout: Layout
+    symbols: Array
+    volts_per_symbol: float  # at the carrier
+    margin_db: float  # under the current limits, were the body a short circuit
+    airtime_s: float
+    current_ma: float  # rms while it is on, or NaN where no one knows
+    energy_j: float  # that the source gave, likewise
+
+
+class Arrival(NamedTuple):
+    sent: Sent
+    received: Waveform
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """What arrived of a recording, and how the link did."""
+
+    samples: Array  # NaN where nothing arrived
+    quality: Quality
+    margin_db: float
+    airtime_s: float
+    current_ma: float = math.nan  # rms over the airtime
+    energy_j: float = math.nan
+
+
+@dataclass
+class _Assembly:
+    """A recording, as its bursts come in."""
+
+    samples: Array
+    quality: Quality = field(default_factory=Quality)
+    margin_db: float = math.inf
+    airtime_s: float = 0.0
+    squared_current: float = 0.0
+    energy_j: float = 0.0
+
+    def add(self, sent: Sent, lock: Lock | None) -> None:
+        frames, quality = _demodulate(sent, lock)
+        self.samples[sent.place] = frames.ravel()[: sent.place.stop - sent.place.start]
+        self.quality += quality
+        self.margin_db = min(self.margin_db, sent.margin_db)
+        self.airtime_s += sent.airtime_s
+        self.squared_current += sent.current_ma**2 * sent.airtime_s
+        self.energy_j += sent.energy_j
+
+    def delivery(self) -> Delivery:
+        current_ma = math.sqrt(self.squared_current / self.airtime_s) if self.airtime_s else math.nan
+        return Delivery(self.samples, self.quality, self.margin_db, self.airtime_s, current_ma, self.energy_j)
+
+
+def deliver(count: int, arrivals: Iterable[Arrival], *, tracking: bool) -> Delivery:
+    """Put a recording of `count` samples together from its bursts. With `tracking`, follow a gain that changes."""
+    return deliver_each([count], [arrivals], tracking=tracking)[0]
+
+
+def deliver_each(counts: Sequence[int], arrivals: Iterable[Iterable[Arrival]], *, tracking: bool) -> list[Delivery]:
+    """Likewise for several recordings, which is faster than one at a time."""
+    assemblies = [_Assembly(np.full(count, np.nan, np.float32)) for count in counts]
+    addressed = ((own, arrival) for own, bursts in zip(assemblies, arrivals, strict=True) for arrival in bursts)
+    for form, alike in groupby(addressed, lambda pair: _Form.of(pair[1])):
+        while batch := list(islice(alike, max(1, _BATCH_SAMPLES // max(1, form.samples)))):
+            layout = batch[0][1].sent.layout
+            locks = synchronize([arrival.received for _, arrival in batch], layout, tracking=tracking)
+            for (assembly, arrival), lock in zip(batch, locks, strict=True):
+                assembly.add(arrival.sent, lock)
+    return [assembly.delivery() for assembly in assemblies]
+
+
+class _Form(NamedTuple):
+    """What bursts must share to be synchronized together."""
+
+    modem: Modem
+    frames: int
+    samples: int
+    sample_rate_hz: float
+    carrier_hz: float
+
+    @classmethod
+    def of(cls, arrival: Arrival) -> Self:
+        layout, received = arrival.sent.layout, arrival.received
+        return cls(layout.modem, layout.frames, len(received.samples), received.sample_rate_hz, received.carrier_hz)
+
+
+def _demodulate(sent: Sent, lock: Lock | None) -> tuple[Array, Quality]:
+    """The frames come from the layout and the lock alone. What was sent serves only to score them."""
+    layout = sent.layout
+    modem = layout.modem
+    meant = layout.payload(sent.symbols)
+    bits = modem.bits(meant)
+    if lock is None:
+        nothing = np.full((layout.frames, modem.frame_samples), np.nan)
+        guessed = Quality(frames=layout.frames, lost_frames=layout.frames, bits=bits.size, bit_errors=bits.size / 2)
+        return nothing, guessed
+
+    payload = layout.payload(lock.symbols)
+    frames = modem.decode(payload, lock.range_code) * full_scale(lock.range_code)
+    at_carrier, noise_power = fit_filter(sent.symbols, lock.symbols)
+    return frames, Quality(
+        frames=layout.frames,
+        lost_frames=int(np.isnan(frames[:, 0]).sum()),
+        bits=bits.size,
+        bit_errors=int(np.count_nonzero(modem.bits(payload) != bits)),
+        locked_bursts=1,
+        error_power=energy(payload - meant) / (energy(meant) or math.inf),
+        noise_power=noise_power,
+        gain=abs(lock.gain * at_carrier) / sent.volts_per_symbol,
+    )

@@ -1,0 +1,1 @@
+"""Measured channels: Touchstone files, gains without impedances, and fitting a model to them."""

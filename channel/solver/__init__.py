@@ -1,0 +1,1 @@
+"""The circuit models that turn a body and its electrodes into a response."""

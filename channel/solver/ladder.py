@@ -1,0 +1,172 @@
+"""A limb as a ladder: slices of nodes, each joined only to the next.
+
+Within a stretch of one cross-section the nodes split into modes, each of which is a ladder of single nodes. So a
+stretch is solved mode by mode, and only the slices beside a joint ever meet in one matrix.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..anatomy.body import MATERIALS
+from ..waveform import Array
+from .interpolation import Solution
+
+_FIRST, _LAST, _PORTS = 0, 1, slice(2, 4)  # where current enters a stretch
+
+
+class Stretch(NamedTuple):
+    """Slices of one cross-section. The matrices are (material, group, node, node), in metres."""
+
+    lengths_m: Array
+    across: Array  # for each metre of a slice's length
+    along: Array  # for one over the distance between the middles of two slices
+    along_pads: Array  # (slice, port): each slice's share of a port's current
+    under_pads: Array  # (group, node): each node's share of that
+    blocks: int  # how many equal runs of nodes there are that do not touch each other
+
+    @property
+    def ports(self) -> Array:
+        """As (slice, group, node, port)."""
+        return np.einsum("sp,gn->sgnp", self.along_pads, self.under_pads)
+
+    @property
+    def gaps_m(self) -> Array:
+        return (self.lengths_m[1:] + self.lengths_m[:-1]) / 2
+
+
+class Joint(NamedTuple):
+    """From one stretch's last slice to the next one's first. In each patch, two materials are in series."""
+
+    materials: Array  # (patch, 2)
+    shares: Array  # of the way that lies in each of the two
+    shape_m: Array  # (patch, group, node, node), over the nodes of both slices
+
+    def admittivities(self, materials: Array) -> Array:
+        return 1 / (self.shares / materials[:, self.materials]).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """Several groups of harmonics, which have the same slices and do not touch each other."""
+
+    stretches: list[Stretch]
+    joints: list[Joint]
+
+    def solve(self, admittivities: Array) -> Solution:
+        alone = [_Alone(stretch, admittivities) for stretch in self.stretches]
+        joints = [_weighted(joint.shape_m, joint.admittivities(admittivities)) for joint in self.joints]
+        volts = [each.volts(*ends) for each, ends in zip(alone, _end_currents(alone, joints), strict=True)]
+        impedance = sum(
+            np.einsum("gn,fbgns->fbs", stretch.under_pads, part) @ stretch.along_pads
+            for stretch, part in zip(self.stretches, volts, strict=True)
+        )
+        return Solution(np.asarray(impedance), -admittivities[..., None, None] * self._products(admittivities, volts))
+
+    def _products(self, admittivities: Array, volts: list[Array]) -> Array:
+        """The two ports' fields, multiplied and summed over each material: by reciprocity, -dZ / d admittivity."""
+        products = np.zeros((*admittivities.shape, 2, 2), complex)
+        for stretch, part in zip(self.stretches, volts, strict=True):
+            products += _quadratic_form(stretch.across, part, stretch.lengths_m)
+            products += _quadratic_form(stretch.along, np.diff(part), 1 / stretch.gaps_m)
+        for joint, (before, after) in zip(self.joints, pairwise(volts), strict=True):
+            beside = np.concatenate([before[..., -1:], after[..., :1]], axis=-2)
+            patches = _quadratic_form(joint.shape_m, beside, np.ones(1))
+            ratio = joint.admittivities(admittivities)[..., None] / admittivities[:, joint.materials]
+            made_of = joint.materials[..., None] == np.arange(len(MATERIALS))
+            products += np.einsum("fps,psm,fpab->fmab", joint.shares * ratio**2, made_of, patches)
+        return products
+
+
+class _Alone:
+    """A stretch with nothing joined to its ends. Its arrays begin with (frequency, group)."""
+
+    def __init__(self, stretch: Stretch, admittivities: Array) -> None:
+        across, along = _weighted(stretch.across, admittivities), _weighted(stretch.along, admittivities)
+        decays, self._from_modes, self._to_modes = _modes(across, along, stretch.blocks)
+        sources = np.zeros((len(stretch.lengths_m), 4))
+        sources[0, _FIRST], sources[-1, _LAST], sources[:, _PORTS] = 1, 1, stretch.along_pads
+        self._profiles = _profiles(stretch, decays, sources)  # (frequency, group, mode, source, slice)
+        self._pads = self._to_modes @ stretch.under_pads[..., None]
+
+    def impedance(self, to: int, source: int) -> Array:
+        """From the currents into one end's nodes to the volts of one end's nodes."""
+        return self._from_modes @ (self._profiles[..., source, -to, None] * self._to_modes)
+
+    def driven(self, end: int) -> Array:
+        """The volts of an end's nodes, for one ampere into each port."""
+        return self._from_modes @ (self._profiles[..., _PORTS, -end] * self._pads)
+
+    def volts(self, into_first: Array, into_last: Array) -> Array:
+        """As (frequency, port, group, node, slice), for one ampere into each port and these currents at the ends."""
+        drives = np.zeros((*self._profiles.shape[:3], 2, 4), complex)
+        drives[..., _FIRST], drives[..., _LAST] = self._to_modes @ into_first, self._to_modes @ into_last
+        drives[..., _PORTS] = self._pads[..., None] * np.eye(2)
+        return self._from_modes[:, None] @ np.moveaxis(drives @ self._profiles, 3, 1)
+
+
+def _weighted(matrices: Array, admittivities: Array) -> Array:
+    return (admittivities @ matrices.reshape(len(matrices), -1)).reshape(len(admittivities), *matrices.shape[1:])
+
+
+def _modes(across: Array, along: Array, blocks: int) -> tuple[Array, Array, Array]:
+    """Each mode's squared rate of decay, and the matrices from modes to nodal volts and from currents to modes."""
+    size, shape = across.shape[-1] // blocks, across.shape
+    split = (*shape[:2], blocks, size, blocks, size)
+    across, along = (np.einsum("fgbibj->fgbij", matrix.reshape(split)) for matrix in (across, along))
+    decays, from_modes = np.linalg.eig(np.linalg.solve(along, across))
+    to_modes = np.linalg.inv(along @ from_modes)
+    whole = (np.einsum("fgbij,bc->fgbicj", matrix, np.eye(blocks)).reshape(shape) for matrix in (from_modes, to_modes))
+    return decays.reshape(shape[:-1]), next(whole), next(whole)
+
+
+def _profiles(stretch: Stretch, decays: Array, sources: Array) -> Array:
+    """Each mode's volts along the stretch for each column of `sources`.
+
+    Each slice in turn is folded into the next, which keeps the digits of a signal however far it has fallen.
+    """
+    links = np.append(1 / stretch.gaps_m, 0)
+    shunts = np.multiply.outer(stretch.lengths_m, decays.ravel())
+    volts = np.empty((*sources.shape, decays.size), complex)
+    passed = np.empty_like(shunts)  # the share of a slice's current that its link takes on to the next
+    behind, arriving = 0, 0
+    for index, link in enumerate(links):
+        seen = shunts[index] + behind
+        ohms = 1 / (seen + link)
+        volts[index] = (sources[index, :, None] + arriving) * ohms
+        passed[index] = link * ohms
+        behind, arriving = seen * passed[index], volts[index] * link
+    for index in reversed(range(len(links) - 1)):
+        volts[index] += passed[index] * volts[index + 1]
+    return np.ascontiguousarray(volts.T).reshape(*decays.shape, *sources.shape[::-1])
+
+
+def _end_currents(stretches: list[_Alone], joints: list[Array]) -> list[tuple[Array, Array]]:
+    """What the joints feed into the first and the last slice of each stretch, for one ampere into each port.
+
+    All that lies behind a joint is one Thevenin source, which is carried forward from joint to joint.
+    """
+    volts, ohms = stretches[0].driven(_LAST), stretches[0].impedance(_LAST, _LAST)
+    size, nothing = ohms.shape[-1], np.zeros_like(volts)
+    fed = []  # the joint's currents for each port, then for each ampere into the next stretch's far end
+    for joint, stretch in zip(joints, stretches[1:], strict=True):
+        loaded = [ohms @ joint[..., :size, :], stretch.impedance(_FIRST, _FIRST) @ joint[..., size:, :]]
+        unloaded = np.block([[volts, np.zeros_like(ohms)], [stretch.driven(_FIRST), stretch.impedance(_FIRST, _LAST)]])
+        fed.append(-joint @ np.linalg.solve(np.eye(2 * size) + np.concatenate(loaded, axis=-2), unloaded))
+        onward = stretch.impedance(_LAST, _FIRST) @ fed[-1][..., size:, :]
+        volts, ohms = stretch.driven(_LAST) + onward[..., :2], stretch.impedance(_LAST, _LAST) + onward[..., 2:]
+    ends, into_last = [], nothing
+    for joint_currents in reversed(fed):
+        currents = joint_currents[..., :2] + joint_currents[..., 2:] @ into_last
+        ends.append((currents[..., size:, :], into_last))
+        into_last = currents[..., :size, :]
+    return [(nothing, into_last), *reversed(ends)]
+
+
+def _quadratic_form(matrices: Array, volts: Array, weights: Array) -> Array:
+    """The weighted sum over slices of v' M v, as (frequency, material, port, port)."""
+    outer = (volts * weights)[:, :, None] @ volts[:, None].swapaxes(-1, -2)
+    sums = outer.reshape(len(volts), 4, -1) @ matrices.reshape(len(matrices), -1).T
+    return sums.swapaxes(1, 2).reshape(len(volts), -1, 2, 2)

@@ -1,0 +1,143 @@
+"""A body with its electrodes and front end, and the models that turn it into a response."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
+
+from ..anatomy.body import PRESETS, Body
+from ..anatomy.contact_impedance import contacts_ohm
+from ..anatomy.tissue_table import TissueTable
+from ..description import Description, merged
+from ..legacy.gabriel_network import gabriel_circuit
+from ..response import Response, hertz
+from ..terminals import Electrodes, FrontEnd
+from ..waveform import Array, Band
+from .circuit import Circuit
+from .interpolation import swept
+from .ladder_circuit import circuit_of
+from .multipath import multipath_circuit
+from .network import Network, network
+from .uncertainty import GainRange, gain_range
+
+MODELS = ("network", "multipath", "ideal")
+LOWEST_HZ, HIGHEST_HZ = 10.0, 100e6
+_USUAL_BAND, _SHOWN_POINTS = Band(10e3, 1e6), 201
+
+
+class Channel(Description):
+    """Everything that a modelled response depends on. The `ideal` model is a wire in place of the body."""
+
+    body: Body = PRESETS["average"]
+    electrodes: Electrodes = Electrodes()
+    front_end: FrontEnd = FrontEnd()
+    model: Literal["network", "multipath", "ideal"] = "network"
+
+    @model_validator(mode="after")
+    def _electrodes_fit(self) -> Self:
+        side, spacing = self.electrodes.side_mm, self.electrodes.spacing_mm
+        if 10 * self.body.path_cm <= side:
+            raise ValueError(
+                f"on a path of {self.body.path_cm:g} cm, pads of electrodes.side_mm = {side:g} would join the "
+                "transmitter to the receiver. Lengthen the body or shrink the pads"
+            )
+        for name, segment in (("arm", self.body.arm), ("palm", self.body.palm)):
+            # The circuit of the `gabriel` tissues leaves out a slab's edges.
+            face = segment.inner_width_mm if self.body.tissue_set == "gabriel" else segment.width_mm
+            room = face if segment.shape == "flat" else math.pi * segment.width_mm
+            if spacing + side > room:
+                raise ValueError(
+                    f"electrodes.spacing_mm = {spacing:g} and side_mm = {side:g} need {spacing + side:g} mm "
+                    f"across the {name}, which has {room:.0f} mm. Move the pads closer or widen the {name}"
+                )
+        return self
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with some values replaced. The body's are replaced as `Body.changed` does it."""
+        changes, kept = merged({}, changes), self.model_dump()
+        if isinstance(changes.get("body"), Mapping):
+            kept["body"] = self.body.settings_after(changes.pop("body"))
+        return self.model_validate(merged(kept, changes))
+
+    @property
+    def band(self) -> Band:
+        """The frequencies that are modelled, which a user's table of tissues narrows to its own."""
+        table = self.body.tissue_set
+        if self.model == "ideal" or not isinstance(table, TissueTable):
+            return Band(LOWEST_HZ, HIGHEST_HZ)
+        return Band(max(table.band.low_hz, LOWEST_HZ), min(table.band.high_hz, HIGHEST_HZ))
+
+    def check_covers(self, wanted: Band) -> None:
+        if not LOWEST_HZ <= wanted.low_hz <= wanted.high_hz <= HIGHEST_HZ:
+            raise ValueError("a body is modelled from 10 Hz to 100 MHz. Ask for frequencies in that range.")
+        low_hz, high_hz = self.band
+        if wanted.low_hz < low_hz * (1 - 1e-9) or wanted.high_hz > high_hz * (1 + 1e-9):
+            needed = " to ".join(dict.fromkeys(map(hertz, wanted)))
+            raise ValueError(
+                f"the table of body.tissues covers {hertz(low_hz)} to {hertz(high_hz)}, but {needed} is needed. "
+                "Add rows there for every layer, or stay within the table."
+            )
+
+    def contacts_ohm(self, frequency_hz: ArrayLike) -> Array:
+        """Between one pad and the tissue under it, as (frequency, 2): on the arm, and on the palm."""
+        return contacts_ohm(self.body, self.electrodes, np.atleast_1d(np.asarray(frequency_hz, float)))
+
+    def circuit(self) -> Circuit:
+        """The tissue between the pads."""
+        solver = self._solver()
+        return solver if isinstance(solver, Circuit) else circuit_of(solver.ladders, self.body.admittivities)
+
+    def response(self, frequency_hz: ArrayLike) -> Response:
+        """The response at the given frequencies, which it holds in rising order."""
+        f = self._checked(frequency_hz)
+        if self.model == "ideal":
+            return Response(f, np.tile([[0j, 1], [1, 0]], (len(f), 1, 1)), self.front_end, np.full(len(f), np.nan + 0j))
+        solver = self._solver()
+        if isinstance(solver, Circuit):
+            return self._terminated(f, solver.impedance_ohm(f))
+        return self._terminated(f, swept(solver.solve, self.body.admittivities, f).impedance_ohm)
+
+    def gain_range(self, frequency_hz: ArrayLike) -> GainRange:
+        """The response, and its lowest and highest gain with fat and muscle anywhere in their 95 % intervals.
+
+        Only the `in-vivo` tissues state intervals. With any others the range has no width.
+        """
+        f = self._checked(frequency_hz)
+        if self.model == "ideal" or self.body.tissue_set != "in-vivo":
+            return GainRange.unstated(self.response(f))
+        return gain_range(self.body, self._solver().solve, f, partial(self._terminated, f))
+
+    def _checked(self, frequency_hz: ArrayLike) -> Array:
+        f = np.unique(np.asarray(frequency_hz, float))
+        self.check_covers(Band(f[0], f[-1]) if len(f) else Band(0, 0))
+        return f
+
+    def _solver(self) -> Circuit | Network:
+        if self.model == "ideal":
+            raise ValueError("the ideal model has no circuit. Choose network or multipath.")
+        if self.model == "multipath":
+            return multipath_circuit(self.body, self.electrodes)
+        if self.body.tissue_set == "gabriel":
+            return gabriel_circuit(self.body, self.electrodes)
+        return network(self.body, self.electrodes)
+
+    def _terminated(self, f: Array, tissue_ohm: Array) -> Response:
+        """The response of a tissue with this Z matrix, behind its contacts and over the earth floor."""
+        z = tissue_ohm + 2 * self.contacts_ohm(f)[:, None] * np.eye(2)
+        # The floor (Modak et al. 2022): the transmitter's imbalance lifts the whole body against earth, and the
+        # receiver's sends part of the resulting current through one of its two pads.
+        lift = self.front_end.transmit_imbalance / 2 * z[:, 0, 0]
+        floor = lift * 2j * np.pi * f * self.front_end.receive_imbalance_pf * 1e-12 * z[:, 1, 1] / 2
+        z += floor[:, None, None] * (1 - np.eye(2))
+        return Response.from_impedance(f, z, self.front_end, tissue_ohm[:, 1, 0])
+
+
+def shown_hz(channel: Channel, link_band: Band) -> Array:
+    """Where a response is shown: from 10 kHz to 1 MHz and over the link's band, as far as the tissues are known."""
+    low_hz = max(min(link_band.low_hz, _USUAL_BAND.low_hz), channel.band.low_hz)
+    high_hz = min(max(link_band.high_hz, _USUAL_BAND.high_hz), channel.band.high_hz)
+    return np.geomspace(*((low_hz, high_hz) if low_hz < high_hz else channel.band), _SHOWN_POINTS)

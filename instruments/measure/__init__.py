@@ -1,0 +1,1 @@
+"""Measurements on a bench: wiring checks, soundings and calibration."""

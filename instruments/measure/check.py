@@ -1,0 +1,118 @@
+"""Test a bench's wiring with one small tone, and say what is wrong."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...channel.response import decibels, hertz
+from ..bench_file import BenchFile
+from ..drivers.ecg_board import record_ecg
+from ..drivers.nanovna import open_nanovna
+from ..opening import open_bench
+from ..roles import Rig
+from ..scpi.session import InstrumentError
+from .tones import Tones, chord, read_tones, within_limit
+
+_TONE_HZ, _TONE_CYCLES, _SHARE_OF_LIMIT = 400e3, 4000, 0.1
+_LEAST_SHARE_OF_SOURCE = 0.9  # a short circuit leaves all of it, less the errors of measurement
+# A shared ground costs 0 to 10 dB (Maity et al. 2019). No body measured by Modak et al. lost under 13 dB.
+_SUSPECT_GAIN_DB, _FAINTEST_SNR_DB, _DISTORTION_DB = -12.0, 20.0, -26.0
+
+
+class Finding(NamedTuple):
+    """One thing that `check_bench` looked at."""
+
+    subject: str
+    ok: bool
+    message: str
+
+
+def check_bench(
+    file: BenchFile, *, person_confirmed: bool = False, record: Callable[[str], None] | None = None
+) -> list[Finding]:
+    """A finding for each instrument and for the signal path. `record` is given every line of the dialogue."""
+    findings: list[Finding] = []
+    if file.generator or file.scope or file.sound_card:
+        findings += _caught("bench", _check_instruments(file, person_confirmed, record))
+    if file.vna:
+        findings += _caught("vna", _check_vna(file))
+    if file.ecg_board:
+        findings += _caught("ecg board", _check_board(file))
+    return findings or [Finding("bench", False, "the bench file names no instrument. Add one: see docs/bench.md.")]
+
+
+def _caught(subject: str, findings: Iterator[Finding]) -> Iterator[Finding]:
+    try:
+        yield from findings
+    except InstrumentError as error:
+        if "no trigger" in str(error):
+            yield Finding("trigger", False, f"no trigger: {error}. Cable the generator's sync to the trigger channel.")
+        elif "holds other samples" in str(error) or "not set to play" in str(error):
+            yield Finding("upload", False, f"{error}. Restart the generator, and try another kind of address.")
+        elif "sound card" in str(error):
+            yield Finding("sound card", False, str(error))
+        else:
+            yield Finding(subject, False, f"no answer: {error}. Check its power, cable and address.")
+
+
+def _check_instruments(
+    file: BenchFile, person_confirmed: bool, record: Callable[[str], None] | None
+) -> Iterator[Finding]:
+    with open_bench(file, person_confirmed=person_confirmed, record=record) as bench:
+        yield from check_path(bench)
+
+
+def check_path(rig: Rig) -> Iterator[Finding]:
+    """Name each instrument, then play a tone and judge what arrives."""
+    yield from (Finding(role, True, identity) for role, identity in rig.identities.items())
+    tone_hz = min(_TONE_HZ, rig.highest_hz / 3)  # its third harmonic shows clipping
+    rate_hz = 10 * tone_hz
+    duration_s = min(_TONE_CYCLES / tone_hz, 0.95 * rig.longest_s(rate_hz, rate_hz))
+    tone = within_limit(rig, chord(np.array([tone_hz]), rate_hz, duration_s), _SHARE_OF_LIMIT)
+    trace = rig.play(tone, rate_hz)
+    if rig.file.scope:
+        yield Finding("trigger", True, "the recording starts with the burst")
+    if trace.current:
+        yield _judge_drive(rig.file, read_tones(trace.current.volts(), tone, np.array([tone_hz])))
+    yield _judge_signal(read_tones(trace.volts(), tone, np.array([1, 3]) * tone_hz), trace.clipped)
+
+
+def _judge_drive(file: BenchFile, current: Tones) -> Finding:
+    if current.snr_db[0] < _FAINTEST_SNR_DB:
+        return Finding("current", False, "no current. Check the transmitting pads, the current sensor and its power.")
+    loop_ohm = 1 / abs(current.ratio[0])
+    measured = f"the driven loop has {loop_ohm:.0f} ohm at {hertz(current.frequency_hz[0])}"
+    if loop_ohm < _LEAST_SHARE_OF_SOURCE * file.source_ohm:
+        remedy = "Check series_ohm against the resistor, and check [current_sense]."
+        return Finding("current", False, f"{measured}, less than the {file.source_ohm:g} of its source alone. {remedy}")
+    return Finding(
+        "current", True, f"{measured}, with the source's {file.source_ohm:g}; SNR {current.snr_db[0]:.0f} dB"
+    )
+
+
+def _judge_signal(harmonics: Tones, clipped: bool) -> Finding:
+    gain_db, third_db = decibels(harmonics.ratio)
+    snr_db, third_snr_db = harmonics.snr_db
+    distorted = third_snr_db > _FAINTEST_SNR_DB and third_db > gain_db + _DISTORTION_DB
+    measured = f"gain {gain_db:.1f} dB at {hertz(harmonics.frequency_hz[0])}, SNR {snr_db:.0f} dB"
+    if clipped or distorted:
+        return Finding("signal", False, "clipping in the input or the preamplifier. Lower the preamplifier's gain.")
+    if snr_db < _FAINTEST_SNR_DB:
+        return Finding("signal", False, "no signal. Check the electrodes, the cables and the preamplifier's power.")
+    if gain_db > _SUSPECT_GAIN_DB:
+        remedy = "Isolate the two pairs of pads from each other, and check preamplifier_gain."
+        return Finding(
+            "signal", False, f"{measured}: more than a body passes, which suggests a shared ground. {remedy}"
+        )
+    return Finding("signal", True, measured)
+
+
+def _check_vna(file: BenchFile) -> Iterator[Finding]:
+    with open_nanovna(file) as vna:
+        yield Finding("vna", True, vna.identity)
+
+
+def _check_board(file: BenchFile) -> Iterator[Finding]:
+    samples, rate_hz = record_ecg(file, 1.0)
+    yield Finding("ecg board", True, f"{len(samples)} samples at {rate_hz:.4g} Hz")

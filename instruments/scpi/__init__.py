@@ -1,0 +1,1 @@
+"""A generator and a scope that speak SCPI: the dialogue, its transports, and the pair as one device."""

@@ -1,0 +1,264 @@
+"""Tables of gain against frequency, as analyzers, scopes, simulators and people write them."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ....pipeline.data.physionet import folded, lead_index
+from ....pipeline.ecg import Array
+from ..limits import MAX_COLUMNS, MAX_FREQUENCIES
+from ..reading import Reading, ReadOptions
+from ..tables.cells import PADDING, is_number, number
+from ..tables.dialect import Dialect, find_dialect
+from ..tables.layout import heading_cells, is_time_name
+from ..text import Warn
+from .traces import Heading, Trace, traces_in
+
+_HEADER_LINES = 300
+_ROW = re.compile(
+    r"""[\s"',;|(]*[-+]?[.,]?\d[\d.,eE+\u00a0\u202f-]* ?([kMG]?Hz|[kKMG]|dB)?["']?[\s,;|]+["'(]*[-+\u2212.,\dNn]"""
+)
+_MAKERS = {
+    "Bode 100": r"Bode ?[15]00|Trace 1: Gain",
+    "WaveForms": r"Digilent WaveForms",
+    "Siglent": r"Instrument Name,|DUT Input Source",
+    "Rigol": r"RIGOL",
+    "Keysight": r"Amplitude \(Vpp\). Gain \(dB\)|Keysight|Agilent",
+    "Rohde & Schwarz": r"in Sa.Frequency in Hz",
+    "LTspice": r"^Freq\.\t[VI]",
+}
+_WITH_UNIT = re.compile(r"(.*\d) ?(?:([kKMG]?)(?:Hz)?|dB|°|deg)")
+_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_PAIR = re.compile(r"\(?([^(),]+?)(dB)?,([-+.\deE]+)([^()\d]*)\)?")  # LTspice's (-3dB,45°), or its 0.5,-0.5
+_NAME_THEM = "Name its columns, as in: Frequency (Hz), Gain (dB), Phase (deg)"
+
+
+@dataclass(frozen=True)
+class Opening:
+    """Where a response's rows begin, how they are written, and what its columns are called."""
+
+    first_row: int
+    dialect: Dialect
+    headings: list[Heading]  # none in a table of bare numbers
+
+
+def response_opening(path: Path, lines: list[str], decimal: str | None) -> Opening | None:
+    """None for any other table."""
+    top = [(place, line) for place, line in enumerate(lines[:_HEADER_LINES]) if line.strip(PADDING + ",;")]
+    top = [(place, line[:2000]) for place, line in top if not line.startswith("Step Information")]
+    row = next((index for index, (_, line) in enumerate(top) if _ROW.match(line)), None)
+    if not row:
+        return None if row is None else _bare_opening(path, lines, top[0][0], decimal)
+    naming = [index for index in range(max(row - 4, 0), row) if _names_frequency(top[index][1])]
+    if not naming:
+        return None
+    start = naming[-1] - (naming[-1] - 1 in naming and _are_units(top[naming[-1]][1]))
+    end = start + 1 + (start + 1 < row and _are_units(top[start + 1][1]))
+    above, first = [line for _, line in top[start:end]], top[end][0]  # the first rows may be damaged
+    if not all(re.search(r"\d", line) for _, line in top[end:row]):  # the table has a heading of its own
+        return None
+    rows = [line for line in lines[first : first + 1000] if _ROW.match(line)]
+    plain_rows = [re.sub(r"(?<=\d) ?([kMG]?Hz|dB|°|deg)", "", row) for row in rows]
+    is_spice = "Freq." in above[0].replace('"', "").split("\t") and "V(" in above[0]
+    dialect = Dialect("\t") if is_spice else find_dialect(path, plain_rows, above[0], decimal)
+    *_, upper, names = [[], *(heading_cells(line, dialect) for line in above)]
+    if len(upper) >= len(names) > 1:
+        names = [
+            f"{name} ({unit.strip('()[]')})" for name, unit in zip(upper, [*names, *[""] * len(upper)], strict=False)
+        ]
+    headings = [Heading.of(index, name) for index, name in enumerate(names[:MAX_COLUMNS])]
+    frequency = next((heading for heading in headings if heading.is_frequency), None)
+    if not frequency or re.search(r"\d\d", frequency.text) or len(names) < 2 or any(map(is_number, names)):
+        return None
+    # A recording may log a frequency beside its signal.
+    has_gain = any(heading.has("db|gain|s21") for heading in headings)
+    is_recording = any(is_time_name(name) or re.search("(?i)e[ck]g", name) for name in names) or frequency.index > 1
+    return Opening(first, dialect, headings) if has_gain or not is_recording else None
+
+
+def _names_frequency(line: str) -> bool:
+    is_setting = re.search(r"[:=,;\t]\s*[-+]?[\d.]+\s*([kMG]?Hz)?\W*$", line)
+    return not is_setting and any(Heading.of(0, cell).is_frequency for cell in re.split("[\t,;| ]", line))
+
+
+def _are_units(line: str) -> bool:
+    return bool(re.search(r"(?i)hz|rad/s|\bdb\b", line)) and not re.search(r"(?i)\d|\w{8}|freq", line)
+
+
+def _bare_opening(path: Path, lines: list[str], first: int, decimal: str | None) -> Opening | None:
+    """No clock climbs by like factors through two decades, but a sweep does."""
+    rows = [line for line in lines[first : first + 2000] if line.strip()]
+    leading = [re.match(r"\s*(\d+\.?\d*([eE][-+]?\d+)?)?", row) for row in rows]
+    values = np.array([float(found[1] or 0) for found in leading if found])
+    if len(values) < 7 or not 0 < 100 * values.min() <= values[-1] < math.inf:
+        return None
+    steps = np.diff(np.log(values))
+    if not 0 < steps.max() < 5 * np.median(steps) or steps.min() < 0 or np.median(steps[-5:]) < np.median(steps) / 1.5:
+        return None
+    return Opening(first, find_dialect(path, rows, "", decimal), [])
+
+
+def read_response(
+    path: Path, lines: list[str], blocks: Iterator[str], opening: Opening, options: ReadOptions, warn: Warn
+) -> Reading:
+    for block in blocks:
+        lines = lines[:-1] + block.split("\n")
+        if len(lines) > MAX_FREQUENCIES:
+            raise ValueError(f"{path} has over {MAX_FREQUENCIES:,} lines, the limit for a response. Thin it out.")
+    header = "\n".join(lines[: opening.first_row])
+    maker = next((name for name, mark in _MAKERS.items() if re.search(mark, header, re.MULTILINE)), None)
+    table, numbers = _table(path, lines, opening)
+    assumed: list[str] = []
+    headings = opening.headings or _usual_headings(path, table, assumed)
+    frequency = next(heading for heading in headings if heading.is_frequency)
+    traces = traces_in([heading for heading in headings[: len(table)] if heading is not frequency])
+    if not traces or frequency.index >= len(table):
+        raise ValueError(
+            f"{path} has frequencies but no gain among {', '.join(heading.text for heading in headings)[:200]}. "
+            "Export the ratio of output to input, in a column such as Gain (dB)."
+        )
+    trace = _chosen(path, traces, table, options.lead, warn)
+    cells = opening.dialect.cells(lines[numbers[0] - 1]) + opening.dialect.cells(lines[numbers[-1] - 1])
+    if not (frequency.hertz or maker or any(cell.strip(PADDING).endswith("Hz") for cell in cells)):
+        assumed.append("The frequencies are in Hz, since their column names no unit.")
+    gain, has_phase = _gain(path, trace, table, assumed)
+    frequency_hz, gain = _one_sweep(path, table[frequency.index].real * (frequency.hertz or 1), gain, numbers, warn)
+    names, form = tuple(trace.name for trace in traces), f"{maker} response" if maker else "table of gains"
+    values = gain if has_phase else np.abs(gain)
+    return Reading(
+        "response", form, values, None, names, trace.name, frequency_hz=frequency_hz, assumptions=tuple(assumed)
+    )
+
+
+def _table(path: Path, lines: list[str], opening: Opening) -> tuple[list[Array], Array]:
+    """The columns, of which one with a phase in its cells is complex, and the line number of each row."""
+    cells = {
+        place: opening.dialect.plain_cells(line)[: MAX_COLUMNS + 1]
+        for place, line in enumerate(lines[opening.first_row :], opening.first_row + 1)
+        if re.search(r"\d", line) and not re.match(r"\s*([#!%](?![\w/]+[!?]?[,;\t])|Step Information)", line)
+    }
+    width = len(opening.headings) or len([cell for cell in next(iter(cells.values())) if cell.strip()])
+    for place, row in cells.items():
+        if any(map(is_number, row[width:])):
+            raise ValueError(f"{path} has more numbers than columns in line {place}. {_NAME_THEM}.")
+    rows = [[*map(_value, row), *[math.nan] * width][:width] for row in cells.values()]
+    return [np.array(column) for column in zip(*rows, strict=True)], np.array(list(cells))
+
+
+def _value(cell: str) -> float | complex:
+    if (value := number(cell)) is not None:
+        return value
+    cell = cell[:100].strip(PADDING)
+    if pair := _PAIR.fullmatch(cell):
+        one, other = number(pair[1]), number(pair[3])
+        if one is None or other is None:
+            return math.nan
+        return np.power(10, one / 20) * np.exp(1j * np.radians(other)) if pair[2] else complex(one, other)
+    if (written := _WITH_UNIT.fullmatch(cell)) and (value := number(written[1])) is not None:
+        return value * _PREFIXES.get(written[2], 1)
+    try:
+        cell = cell.replace(" ", "").replace("+-", "-").replace("i", "j")
+        return complex(cell) if "j" in cell else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _usual_headings(path: Path, table: list[Array], assumed: list[str]) -> list[Heading]:
+    """Of three bare columns the last could be radians or an imaginary part, unless it is too large for either."""
+    if len(table) > 3 or (len(table) == 3 and not np.nanmax(np.abs(table[2])) > 2 * math.pi):
+        raise ValueError(f"{path} seems to be a frequency response, but has no headings. {_NAME_THEM}.")
+    names = ["Frequency (Hz)", "Gain", "Phase (deg)"][: len(table)]
+    assumed.append(f"The columns are {', '.join(names)}, since they have no headings.")
+    return [Heading.of(index, name) for index, name in enumerate(names)]
+
+
+def _chosen(path: Path, traces: list[Trace], table: list[Array], lead: str | None, warn: Warn) -> Trace:
+    """By default not the reference channel, which has no phase or is level throughout."""
+    names = [trace.name for trace in traces]
+    if lead:
+        starting = [name for name in names if folded(name).startswith(folded(lead))]
+        return traces[lead_index(names, starting[0] if len(starting) == 1 else lead, path)]
+
+    def rank(trace: Trace) -> tuple[bool, ...]:
+        column = table[trace.size.index] if trace.size else np.array([0, 1])
+        is_input = bool(re.search(r"(?i)\b(v?in|input|ref\w*)\)", trace.name) and "/" not in trace.name)
+        has_phase = trace.has_phase or np.iscomplexobj(column)
+        return (
+            is_input or len(np.unique(column[np.isfinite(column)])) < 2,
+            "s21" not in trace.name.lower(),
+            not has_phase,
+        )
+
+    best, *others = sorted(traces, key=rank)
+    if others and rank(others[0]) == rank(best):
+        warn(
+            f"{path} holds several gains, and {best.name} is read. Pass --lead to choose from {', '.join(names)[:300]}."
+        )
+    return best
+
+
+def _gain(path: Path, trace: Trace, table: list[Array], assumed: list[str]) -> tuple[Array, bool]:
+    """The gain as a ratio of volts, and whether it has its phase."""
+    if trace.real and trace.imaginary:
+        return table[trace.real.index] + 1j * table[trace.imaginary.index], True
+    assert trace.size
+    values = table[trace.size.index]
+    if np.iscomplexobj(values):
+        return values, True
+    if trace.reference:
+        size = _volts(trace.size, values) / _volts(trace.reference, table[trace.reference.index].real)
+    elif _is_in_db(path, trace.size, values, assumed):
+        is_loss = trace.size.has(r"loss|att(en\w*)?|dämpfung") and np.nanmedian(values) > 0
+        size = 10 ** ((-values if is_loss else values) / 20)
+    else:
+        size = values / 100 if "%" in trace.size.text else values
+    if not trace.phase or not np.isfinite(phase := table[trace.phase.index].real).any():
+        return size, False
+    if trace.phase.has(r"rad(ians?)?"):
+        return size * np.exp(1j * phase), True
+    if not trace.phase.has(r"deg\w*|grad|\W+") and np.nanmax(np.abs(phase)) <= 2 * math.pi:
+        assumed.append("The phase is in degrees, since its column names no unit.")
+    return size * np.exp(1j * np.radians(phase)), True
+
+
+def _volts(heading: Heading, values: Array) -> Array:
+    if heading.has(r"db\w+"):
+        return 10 ** (values / 20) * (0.05**0.5 if heading.has("dbm") else 1 if heading.has("dbv") else 1e-6)
+    scale = 1e-3 if heading.has(r"mv\w*") else 1e-6 if heading.has(r"[uμ]v\w*") else 1
+    return values * scale * (8**-0.5 if heading.has(r"m?v?pp") else 2**-0.5 if heading.has(r"m?v?pk") else 1)
+
+
+def _is_in_db(path: Path, heading: Heading, values: Array, assumed: list[str]) -> bool:
+    """A body's gain is under 1, so without a unit its sign tells."""
+    if heading.has(r"v?db\w*|log(mag)?"):
+        return True
+    if heading.has(r"lin(ear)?|ratio|x|abs|v") or re.search("[/|%]", heading.text):
+        return False
+    in_db = bool(np.nanmin(values) < 0)
+    if not in_db and np.nanmax(values) > 1.1:
+        raise ValueError(f"{path} names no unit for {heading.text}. End that heading in (dB) or (V/V).")
+    assumed.append(f"{heading.text} is {'in dB' if in_db else 'a ratio of volts'}, since it names no unit.")
+    return in_db
+
+
+def _one_sweep(path: Path, frequency_hz: Array, gain: Array, lines: Array, warn: Warn) -> tuple[Array, Array]:
+    """In rising order, with the rows of a repeated frequency averaged."""
+    again = np.flatnonzero((frequency_hz[1:] == frequency_hz[0]) & (frequency_hz[:-1] != frequency_hz[0])) + 1
+    if len(again) and 2 < again[0] < len(gain) - 1:
+        warn(f"{path} starts another sweep in line {lines[again[0]]}. Only the first is read.")
+        frequency_hz, gain, lines = frequency_hz[: again[0]], gain[: again[0]], lines[: again[0]]
+    usable = (frequency_hz > 0) & (frequency_hz < 1e15) & (np.abs(gain) > 1e-30) & (np.abs(gain) < 1e30)
+    if len(np.unique(frequency_hz[usable])) < 2:
+        raise ValueError(f"{path} has a gain at under two frequencies. Export it again.")
+    if len(lacking := lines[~usable & (frequency_hz != 0)]):
+        warn(f"{path} has {len(lacking):,} row(s) without a frequency or a gain, left out, from line {lacking[0]}.")
+    distinct, which, counts = np.unique(frequency_hz[usable], return_inverse=True, return_counts=True)
+    if counts.max() > 1:
+        warn(f"{path} repeats {np.sum(counts > 1)} frequencies; their rows are averaged.")
+    mean = np.zeros(len(distinct), complex)
+    np.add.at(mean, which, gain[usable] / counts[which])
+    return distinct, mean

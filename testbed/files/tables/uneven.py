@@ -1,0 +1,83 @@
+"""Time columns that are not one even stamp for each row: a stamp for each packet, and a simulator's own steps."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ....pipeline.data.physionet import check_length
+from ....pipeline.ecg import Array
+from ..text import Warn
+from ..timing import rounded
+from .rows import Rows
+
+_FEWEST_ODD_STEPS, _SAMPLED_STEPS = 10, 20_000
+_LONGEST_BRIDGED = 10  # usual steps
+
+
+def stamp_for_each_row(path: Path, rows: Rows) -> Rows:
+    """Rows between stamps get their own. A packet that was lost leaves a jump in them."""
+    marked = np.flatnonzero(np.isfinite(rows.stamps))
+    stamps, sizes = rows.stamps[marked], np.diff(marked)
+    if len(marked) < 2 or not (period := np.median(np.diff(stamps) / sizes)) > 0:
+        raise ValueError(f"{path} has too few rising time stamps to give a rate. Delete them, and pass --sample-rate.")
+    packet = np.median(sizes)
+    # A packet that was only late is followed by some that are on time again.
+    lag = np.pad((stamps - stamps[0]) / period - marked, (0, 4), "edge")
+    lasting = np.lib.stride_tricks.sliding_window_view(lag, 5).min(axis=1)
+    lost = np.zeros(len(rows.stamps))
+    stamped_last = marked[0] > 0 and marked[-1] == len(lost) - 1
+    lost[marked[:-1] + 1 if stamped_last else marked[1:]] = packet * np.rint(np.diff(lasting).clip(0) / packet)
+    places = np.arange(len(lost)) + np.cumsum(lost)
+    delays = stamps - stamps[0] - period * places[marked]
+    if np.abs(np.diff(delays)).max() < 5 * packet * period:  # else the clock was set, which must be seen
+        delays = np.polyval(np.polyfit(places[marked], delays, 1), places[marked])
+        period += (delays[-1] - delays[0]) / (places[marked[-1]] - places[marked[0]])
+        return Rows(rows.values, stamps[0] + period * places, rows.lines)
+    return Rows(rows.values, stamps[0] + period * places + np.interp(places, places[marked], delays), rows.lines)
+
+
+def evened(path: Path, rows: Rows, simulated: bool, warn: Warn) -> Rows:
+    """Rows that were truly taken at uneven times, interpolated to their usual step.
+
+    Most uneven stamps belong to even samples, and were rounded or delayed. The signal tells the two apart.
+    """
+    steps = np.diff(rows.stamps)
+    if len(steps) < 2 or steps.min() < 0 or steps.max() <= 1.02 * steps.min():
+        return rows
+    usual = float(np.median(steps[:: len(steps) // _SAMPLED_STEPS | 1]))
+    if not usual > 0 or not (simulated or _follows_its_stamps(rows.values, steps, usual)):
+        return rows
+    span = rows.stamps[-1] - rows.stamps[0]
+    finest = span / max(1_000_000, 10 * len(steps))  # a simulator may spend most of its steps on one edge
+    step = rounded(max(usual, finest), 1e-2)
+    count = np.floor(span / step + 1e-6) + 1
+    check_length(path, count)
+    stamps = rows.stamps[0] + step * np.arange(count)
+    before = (np.searchsorted(rows.stamps, stamps, "right") - 1).clip(0, len(steps) - 1)
+    values = np.interp(stamps, rows.stamps, rows.values).astype(np.float32)
+    pauses = "" if simulated or steps.max() <= _LONGEST_BRIDGED * usual else " Its long pauses are kept as gaps."
+    if pauses:
+        values[steps[before] > _LONGEST_BRIDGED * usual] = np.nan
+    warn(
+        f"{path} has uneven time steps, from {steps.min():.3g} to {steps.max():.3g}, so it is interpolated to even "
+        f"steps of {step:.3g}.{pauses}"
+    )
+    return Rows(values, stamps, rows.lines[before])
+
+
+def _follows_its_stamps(values: Array, steps: Array, usual: float) -> bool:
+    """Whether a sample lies nearer the line between its neighbours when placed by its stamp than halfway."""
+    steps = steps[:_SAMPLED_STEPS]
+    left, right = steps[:-1] / usual, steps[1:] / usual
+    is_loss = (np.abs(left - np.rint(left)) < 0.05) & (np.abs(right - np.rint(right)) < 0.05)
+    odd = np.flatnonzero((np.abs(left - right) > 0.1 * (left + right)) & ~is_loss)
+    before, value, after = (values[odd + offset].astype(float) for offset in range(3))
+    shift = (after - before) * (left[odd] / (left[odd] + right[odd]) - 0.5)  # what the stamps would explain
+    bend = value - (before + after) / 2
+    known = np.isfinite(bend) & (shift != 0)
+    if known.sum() < _FEWEST_ODD_STEPS:
+        return False
+    shift, bend = shift[known], bend[known]
+    explained = shift @ bend / (shift @ shift)  # 1 if the stamps are true, 0 if the samples are even
+    error = np.sqrt(np.sum((shift * (bend - explained * shift)) ** 2)) / (shift @ shift)
+    return bool(0.5 < explained < 1.5 and explained > 6 * error)

@@ -1,0 +1,86 @@
+"""Keep checking that a stream is one person's."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ....pipeline.continuous.authenticator import Status, Watcher
+from ....pipeline.ecg import Ecg
+from ...experiment.sweeps import Source
+from ...files import ReadOptions, read_ecg
+from ..channel import one_point
+from ..gallery import enrolled_ecg
+from ..recordings import received_beats
+from .lines import pieces_of, text_rows
+from .seconds import in_real_time, never_stalling, seconds_of
+
+if TYPE_CHECKING:
+    from ....instruments import BenchFile
+
+PathLike = str | os.PathLike[str]
+Stream = Ecg | PathLike | Iterable[Ecg] | None
+
+
+def live(
+    gallery: PathLike,
+    name: str,
+    stream: Stream = None,
+    settings: Source = None,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    bench: "PathLike | BenchFile | None" = None,
+    person_confirmed: bool = False,
+    fast: bool = False,
+    options: ReadOptions | None = None,
+) -> Iterator[Status]:
+    """A status for each second of `stream`, which rests on nothing later than that second.
+
+    A recording or its file is played in real time, or at once with `fast`. Pieces from an iterable are taken as they
+    come. With no stream it is the bench's ECG board if there is one, and otherwise standard input, as it is with "-".
+    With settings, changes, or a bench that has a generator, the stream passes through the body first.
+    """
+    file = _bench_file(bench, person_confirmed) if bench else None
+    rig = file if file and (file.generator or file.sound_card) else None
+    point = None
+    if settings or changes or rig:
+        point = one_point(settings, {**(changes or {}), **({"front_end.source_ohm": rig.source_ohm} if rig else {})})
+    watcher = Watcher([received_beats(ecg) for ecg in enrolled_ecg(gallery, name)])
+    seconds = _seconds(stream, file, options or ReadOptions(), fast)
+    if point:
+        from .body import through_body
+
+        seconds = through_body(seconds, point, rig, person_confirmed)
+    return (watcher.hear(second) for second in seconds)
+
+
+def _bench_file(bench: "PathLike | BenchFile", person_confirmed: bool) -> "BenchFile":
+    from ....instruments.safety.interlock import check_confirmed
+    from ...transport.bench import load_bench
+
+    file = load_bench(bench)
+    if file.generator or file.sound_card:
+        check_confirmed(file, person_confirmed)
+    return file
+
+
+def _seconds(stream: Stream, file: "BenchFile | None", options: ReadOptions, fast: bool) -> Iterator[Ecg]:
+    if stream is None and file and (board := file.ecg_board):
+        from ....instruments.drivers.ecg_board import board_rows
+
+        options = ReadOptions(sample_rate_hz=board.sample_rate_hz, time_unit=board.time_unit)
+        return never_stalling(seconds_of(pieces_of(board_rows(file), options, "the ECG board")))
+    if stream is None or str(stream if isinstance(stream, str | os.PathLike) else "") == "-":
+        if sys.stdin.isatty():
+            raise ValueError(
+                "there is no stream to check. Name a recording, pipe one in, or give a --bench with a board."
+            )
+        # Not sys.stdin's own buffer, whose lock a reader that waits would still hold when Python exits.
+        rows = text_rows(open(sys.stdin.fileno(), "rb", closefd=False), options.decimal)  # noqa: SIM115
+        return never_stalling(seconds_of(pieces_of(rows, options, "standard input")))
+    if isinstance(stream, str | os.PathLike):
+        stream = read_ecg(Path(stream), options)
+    if isinstance(stream, Ecg):
+        return seconds_of([stream]) if fast else in_real_time(seconds_of([stream]))
+    return seconds_of(stream)

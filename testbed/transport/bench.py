@@ -1,0 +1,202 @@
+"""A bench as a run's medium: judge and count every burst first, then capture them, moving the electrodes as needed."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ...channel import Channel, Delivery, Link, Quality
+from ...channel.link.delivery import Arrival
+from ...channel.link.link import Burst
+from ...instruments import BenchFile, InstrumentError, OutputUnconfirmedError, UnsafeError, open_bench
+from ...instruments.measure.prompts import Ask, Attendant
+from ...instruments.roles import OpenBench
+from ...instruments.safety.interlock import check_confirmed
+from ...pipeline.ecg import Recording
+from ...pipeline.progress import spoken_time
+from ..experiment.checking import checked
+from ..experiment.documents import read_toml
+from ..experiment.settings import Settings
+from ..experiment.sweeps import Experiment, Source, load_experiment
+from ..point.conditions import Conditions
+from ..point.inputs import Inputs, Loader
+from ..point.passage import OpenPassage
+from ..point.transmitter import build_link
+from .captures import UNMEASURED_CURRENT, Captures, Setup, arrival, sending_key
+from .drive import check_burst, driven_into, flowed_ma
+from .interface import Prepared, Reach
+from .stored import Capture, load_capture, save_capture, unmeasured
+
+log = logging.getLogger("galvanic")
+
+
+def load_bench(source: str | os.PathLike[str] | BenchFile) -> BenchFile:
+    """Read and check a bench file."""
+    return source if isinstance(source, BenchFile) else checked(BenchFile, read_toml(Path(source)), f"in {source}, ")
+
+
+class BenchMedia(Loader):
+    reach = Reach.PROCESS
+    fatal: tuple[type[Exception], ...] = (InstrumentError, OutputUnconfirmedError, UnsafeError, OSError)
+    _station: "_Station"
+
+    def __init__(self, file: BenchFile, person_confirmed: bool, ask: Ask) -> None:
+        super().__init__()
+        check_confirmed(file, person_confirmed)
+        self.identity: Any = file.model_dump()
+        self._file = file
+        self._person_confirmed = person_confirmed
+        self._attendant = Attendant(file, ask)
+
+    def experiment(self, settings: Source, changes: Mapping[str, Any] | None) -> Experiment:
+        """The bench's own resistance takes the place of the setting."""
+        given = load_experiment(settings, changes)
+        if any(point.settings.body.is_personal for point in given.points):
+            raise ValueError("a bench has one body at a time. Sweep body.sample in place of the population preset.")
+        if "source_ohm" in given.tree.get("front_end", {}) or "front_end.source_ohm" in given.axes:
+            log.info("front_end.source_ohm is the bench's, which is %g", self._file.source_ohm)
+        return load_experiment(settings, {**(changes or {}), "front_end.source_ohm": self._file.source_ohm})
+
+    @contextlib.contextmanager
+    def connected(self, folder: Path, points: Sequence[Settings]) -> Iterator[dict[str, Any]]:
+        with open_bench(self._file, person_confirmed=self._person_confirmed) as bench:
+            if self._file.emulator and not bench.is_emulated:
+                raise ValueError("the bench file has an [emulator], but its instruments are real. Remove that section.")
+            self._station = _Station(bench, self._attendant, Captures(folder), points)
+            with contextlib.closing(self._station):
+                medium = "emulated" if bench.is_emulated else "real"
+                yield {"medium": medium, "instruments": bench.identities, "bench": self._file.model_dump()}
+
+    def plan(self, points: Iterable[Prepared]) -> None:
+        """Check every burst of the run before the first is played, and say how long it will take."""
+        bench = self._station.bench
+        costs = []
+        planned = set()
+        for settings, inputs in points:
+            if sending_key(settings) not in planned:
+                planned.add(sending_key(settings))
+                passage = _BenchPassage(self._station, settings, inputs)
+                costs += [bench.cost(burst.waveform) for burst in passage.checked_bursts(passage.link())]
+        seconds = sum(cost.seconds for cost in costs)
+        megabytes = sum(cost.bytes for cost in costs) / 1e6
+        where = " on real hardware (this bench is emulated)" if bench.is_emulated else ""
+        log.info(
+            "%d captures to make: about %s%s and %.0f MB of disk", len(costs), spoken_time(seconds), where, megabytes
+        )
+
+    @property
+    def open_passage(self) -> OpenPassage:
+        return lambda settings, inputs: _BenchPassage(self._station, settings, inputs)
+
+
+class _Station:
+    """A connected bench, where its electrodes are, and what it has captured."""
+
+    def __init__(self, bench: OpenBench, attendant: Attendant, captures: Captures, points: Sequence[Settings]) -> None:
+        self.bench = bench
+        self.captures = captures
+        self._attendant = attendant
+        self._electrodes_move = len({(point.channel().body, point.electrodes) for point in points}) > 1
+        self._placement: object = None
+
+    def place(self, channel: Channel) -> None:
+        # The emulator is told of every change. A person is asked only about the electrodes, and only if they move.
+        emulated = self.bench.file.emulator is not None
+        placement = channel if emulated else (channel.body, channel.electrodes)
+        if placement != self._placement and (emulated or self._electrodes_move):
+            self._attendant.place(channel)
+        self._placement = placement
+
+    def close(self) -> None:
+        """Give an emulated bench its own body back, so that the next command does not depend on this run."""
+        if self.bench.file.emulator and self._placement:
+            with contextlib.suppress(InstrumentError):
+                self._attendant.restore_emulated_body()
+
+
+class _BenchPassage:
+    is_repeatable = False
+
+    def __init__(self, station: _Station, settings: Settings, inputs: Inputs) -> None:
+        self._station = station
+        self._settings = settings
+        self._inputs = inputs
+        self._conditions = Conditions.of(settings, inputs)
+        if setup := station.captures.find(settings):
+            self._link = setup.link(settings, inputs.measured)
+        else:
+            link = build_link(settings, inputs.measured)
+            self._link = replace(link, burst_symbols=station.bench.burst_symbols(link))
+
+    @property
+    def assumed(self) -> list[str]:
+        return self._setup.assumed
+
+    def send(self, recordings: Sequence[Recording]) -> list[Delivery]:
+        return self._conditions.deliver(recordings, self._arrivals)
+
+    def link(self, person: str = "") -> Link:
+        return self._link
+
+    def gain_db(self, people: Sequence[str], seen: Quality) -> float:
+        return seen.gain_db
+
+    def checked_bursts(self, link: Link) -> Iterator[Burst]:
+        """Those that have no capture yet. One that the interlock would refuse raises."""
+        split = self._inputs.split
+        pieces = split.probes + (split.enrolment if self._settings.data.enrolment == "link" else [])
+        setup = self._station.captures.find(self._settings)
+        for recording in dict.fromkeys(piece.recording for piece in pieces):
+            samples = self._conditions.at_wrist(recording)
+            for number, place in enumerate(link.places(samples)):
+                if not (setup and setup.file(recording.name, number).exists()):
+                    burst = link.burst(samples, place, self._conditions.fading(recording))
+                    check_burst(self._station.bench.file, self._settings, burst.waveform)
+                    yield burst
+
+    def _arrivals(self, recording: Recording) -> Iterator[Arrival]:
+        samples = self._conditions.at_wrist(recording)
+        for number, place in enumerate(self._link.places(samples)):
+            path = self._setup.file(recording.name, number)
+            try:
+                trace, sent = load_capture(path, self._link.modem)
+            except ValueError:  # absent or damaged
+                burst = self._driven_link.burst(samples, place, self._conditions.fading(recording))
+                trace, sent = self._capture(path, burst)
+            yield arrival(self._link, sent or unmeasured(self._link.burst(samples, place)), trace)
+
+    def _capture(self, path: Path, burst: Burst) -> Capture:
+        trace = self._station.bench.capture(burst.waveform)
+        sent = unmeasured(burst)
+        if trace.current:
+            sent = replace(burst, current_ma=flowed_ma(trace.current, burst.waveform))
+        save_capture(path, trace, sent)
+        return Capture(trace, sent)
+
+    @cached_property
+    def _setup(self) -> Setup:
+        captures = self._station.captures
+        assumed = [] if self._station.bench.senses_current else [UNMEASURED_CURRENT]
+        assumed += self._station.bench.assumptions
+        assumed += self._conditions.imposed
+        return captures.find(self._settings) or captures.add(self._settings, self._inputs, self._link, assumed)
+
+    @cached_property
+    def _driven_link(self) -> Link:
+        """The link for the body that is really there. Asking for it puts the electrodes in place."""
+        bench = self._station.bench
+        self._station.place(self._settings.channel())
+        if UNMEASURED_CURRENT in self._setup.assumed:  # a run goes on as it began
+            return self._link
+        link = driven_into(self._link, *bench.drive_admittance_s(self._link.band))
+        try:
+            for _ in self.checked_bursts(link):  # the plan had only the model to go by
+                pass
+        except (UnsafeError, ValueError) as error:
+            reason = str(error).removesuffix(" Nothing was sent.")
+            raise UnsafeError(f"with the input impedance that was measured, {reason} It was not sent.") from None
+        return link
