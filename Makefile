@@ -17,7 +17,7 @@ lint: .venv/developed build/typing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	for rules in .ci/imports/*.toml; do PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --config $$rules || exit; done
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache .ci/imports/*.toml
 
 notebooks: .venv/developed
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pytest --nbmake -n 2 -W default notebooks $(if $(STORE),--overwrite)

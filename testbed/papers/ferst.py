@@ -20,7 +20,7 @@ from ..point.cache import cached
 from ..point.enrolment import Enrolment
 from ..point.memory import Memory, enrolment_facts
 from ..point.probes import Chain, chunks
-from ..point.receiver import Receiver
+from ..point.receiver import build_receiver
 from ..results.tables import Table
 from ..transport.simulated import SimulatedPassage, Simulation
 from .common import Workspace, accuracy_text, named_rightly
@@ -148,7 +148,7 @@ def outcomes(data: Mapping[str, Any], cases: Sequence[tuple[str, float]]) -> lis
     points = [point.settings for point in load_experiment(document, None).points]
     inputs = Simulation().inputs(points[0])
     passages = [SimulatedPassage(settings, inputs) for settings in points]
-    receiver, memory = Receiver.of(points[0], passages[0]), Memory(points[0], inputs.hashes, "", True)
+    receiver, memory = build_receiver(points[0], passages[0]), Memory(points[0], inputs.hashes, "", True)
     enrolment = Enrolment(inputs.split.enrolment, lambda recording: recording.ecg, receiver, memory, points[0].seed)
     scorers = {name: _trained(name, enrolment, points[0].seed) for name in _IDENTIFIERS}
 

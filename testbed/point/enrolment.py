@@ -14,12 +14,12 @@ from ...pipeline.identifiers.embedding import runs
 from ...pipeline.identifiers.protocol import Model
 from ...pipeline.keys import KeyScheme
 from ...pipeline.progress import track
+from ...pipeline.receiver import Receiver
 from ...pipeline.scoring.keys import Keys, enrol_keys
 from ...pipeline.scoring.open_set import FEWEST_PEOPLE, StrangerScorer, models_without
 from ..experiment.seeds import stream
 from .cache import Entry
 from .memory import Memory
-from .receiver import Receiver
 
 _FEWEST_BEATS = 2
 _MOST_TRIALS = 30  # of each stand-in stranger

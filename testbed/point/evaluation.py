@@ -9,6 +9,7 @@ import numpy as np
 from ...pipeline.data.protocols import Piece
 from ...pipeline.ecg import Array, Ecg, Recording
 from ...pipeline.progress import track
+from ...pipeline.receiver import Features
 from ...pipeline.scoring.intervals import Rate
 from ...pipeline.scoring.keys import KeyFigures, Keys, score_keys
 from ...pipeline.scoring.scores import STRANGER, Scores
@@ -21,7 +22,7 @@ from .inputs import Inputs
 from .memory import Memory
 from .passage import Passage
 from .probes import Chain, Spread, chunks
-from .receiver import Receiver, Rows
+from .receiver import build_receiver
 from .tally import Tally
 
 _BATCH = 160  # probes that are scored at a time
@@ -44,7 +45,7 @@ class _Outcomes(NamedTuple):
 def evaluate(settings: Settings, inputs: Inputs, passage: Passage, run_id: str, spread: Spread = map) -> dict[str, Any]:
     """The point's row of results, and the curves behind it. The settings go no deeper than the objects made here."""
     split = inputs.split
-    receiver = Receiver.of(settings, passage)
+    receiver = build_receiver(settings, passage)
 
     def way_to_enrolment(recording: Recording) -> Ecg:
         if settings.data.enrolment == "direct":
@@ -62,7 +63,12 @@ def evaluate(settings: Settings, inputs: Inputs, passage: Passage, run_id: str, 
     everyone = {*columns, *owners}
 
     tally = Tally()
-    probes = _probes(Chain(passage, receiver), split.probes, spread, tally)
+    probes = _probes(
+        Chain(passage, receiver, 0 if isinstance(settings.receiver.denoiser, str) else 0.25),
+        split.probes,
+        spread,
+        tally,
+    )
     outcomes = _score(probes, truth, len(columns), enrolment, keys)
     scores = Scores(outcomes.scores, truth, np.array(owners))
     against_strangers = scores.against(outcomes.as_strangers)
@@ -103,14 +109,14 @@ def evaluate(settings: Settings, inputs: Inputs, passage: Passage, run_id: str, 
     return {"row": spread_rates(figures), "curves": curves, "assumed": passage.assumed}
 
 
-def _probes(chain: Chain, pieces: Sequence[Piece], spread: Spread, tally: Tally) -> Iterator[Rows]:
+def _probes(chain: Chain, pieces: Sequence[Piece], spread: Spread, tally: Tally) -> Iterator[Features]:
     everything = itertools.chain.from_iterable(spread(chain.hear, chunks(pieces)))
     for piece, heard in zip(pieces, track(everything, "sending probes", len(pieces)), strict=True):
         tally.add(piece, heard)
         yield from heard.probes
 
 
-def _score(probes: Iterable[Rows], truth: Array, people: int, enrolment: Enrolment, keys: Keys | None) -> _Outcomes:
+def _score(probes: Iterable[Features], truth: Array, people: int, enrolment: Enrolment, keys: Keys | None) -> _Outcomes:
     receiver = enrolment.receiver
     enrolled = len(enrolment.people)
     scorer = receiver.identifier.scorer(enrolment.model()) if enrolled else None

@@ -8,10 +8,10 @@ import numpy as np
 from ...channel import Delivery
 from ...pipeline.beats.finding import Beats
 from ...pipeline.data.protocols import Piece
+from ...pipeline.receiver import Features, Receiver
 from ...pipeline.scoring.metrics import ecg_snrs_db
 from .curves import Example
 from .passage import Passage
-from .receiver import Receiver, Rows
 
 # Each stage runs faster on several probes in a row, while its code and tables are in the CPU's cache.
 _CHUNK_PIECES, _CHUNK_SAMPLES = 32, 1_000_000
@@ -23,7 +23,7 @@ class Heard:
 
     delivery: Delivery  # without its samples
     ecg_snr_db: float
-    probes: list[Rows]
+    probes: list[Features]
     no_beats: str  # why none were found, if so
     example: Example | None  # for the report. Only the first of a chunk has one
 
@@ -37,15 +37,14 @@ Spread = Callable[[Hear, Iterable[Sequence[Piece]]], Iterator[list[Heard]]]
 class Chain:
     passage: Passage
     receiver: Receiver
+    longest_delay_s: float = 0.0  # of the denoiser
 
     def hear(self, pieces: Sequence[Piece]) -> list[Heard]:
         recordings = [piece.recording for piece in pieces]
         deliveries = self.passage.send(recordings)
         received = [own.ecg.with_samples(sent.samples) for own, sent in zip(recordings, deliveries, strict=True)]
         found = self.receiver.beats(received)
-        snrs_db = ecg_snrs_db(
-            [own.ecg for own in recordings], [beats.ecg for beats in found], self.receiver.longest_delay_s
-        )
+        snrs_db = ecg_snrs_db([own.ecg for own in recordings], [beats.ecg for beats in found], self.longest_delay_s)
         probes = self._probes(pieces, found)
         example = Example(recordings[0], received[0], found[0].ecg)
         return [
@@ -59,12 +58,12 @@ class Chain:
             for piece, delivery, beats, snr_db, own in zip(pieces, deliveries, found, snrs_db, probes, strict=True)
         ]
 
-    def _probes(self, pieces: Sequence[Piece], found: Sequence[Beats]) -> list[list[Rows]]:
+    def _probes(self, pieces: Sequence[Piece], found: Sequence[Beats]) -> list[list[Features]]:
         """Each piece's rows, split among its probes."""
         kept, cuts = zip(*map(_in_probes, pieces, found), strict=True)
         return [
-            list(map(Rows, np.split(rows.identity, own), np.split(rows.key, own)))
-            for rows, own in zip(self.receiver.rows(kept), cuts, strict=True)
+            list(map(Features, np.split(rows.identity, own), np.split(rows.key, own)))
+            for rows, own in zip(self.receiver.features(kept), cuts, strict=True)
         ]
 
 

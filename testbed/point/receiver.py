@@ -1,72 +1,29 @@
-"""The touched device: the methods that its settings name, from the denoiser to the key scheme."""
+"""The receiver that a point's settings describe."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...channel import Link, SimulatedBody
-from ...pipeline.beats.detectors import DETECTORS, Detector
-from ...pipeline.beats.finding import Beats, find_beats_of_each
-from ...pipeline.beats.overloads import without_overloads
+from ...pipeline.beats.detectors import DETECTORS
 from ...pipeline.denoisers import DENOISERS, Denoiser, denoise_each
-from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers import IDENTIFIERS, Identifier, features_of_each
+from ...pipeline.ecg import Ecg
+from ...pipeline.identifiers import IDENTIFIERS
 from ...pipeline.keys import KEY_SCHEMES, Assessment, FirstLattice, Iomba, KeyScheme, Lattice
+from ...pipeline.receiver import Receiver
 from ..experiment.seeds import stream
 from ..experiment.settings import Settings, method
 from .passage import Passage
 
-_OWN_DENOISER_DELAY_S = 0.25  # the built-in ones have none
 
-
-class Rows(NamedTuple):
-    """A row for each beat. Both are empty where no beat was found."""
-
-    identity: Array
-    key: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Receiver:
-    denoiser: Denoiser
-    detector: Detector
-    identifier: Identifier
-    scheme: KeyScheme | None
-    longest_delay_s: float  # of the denoiser
-
-    @classmethod
-    def of(cls, settings: Settings, passage: Passage) -> Self:
-        choice = settings.receiver
-        return cls(
-            denoiser=method(DENOISERS, choice.denoiser),
-            detector=method(DETECTORS, choice.detector),
-            identifier=method(IDENTIFIERS, choice.identifier),
-            scheme=_key_scheme(settings, passage),
-            longest_delay_s=0 if isinstance(choice.denoiser, str) else _OWN_DENOISER_DELAY_S,
-        )
-
-    def beats(self, ecgs: Sequence[Ecg]) -> list[Beats]:
-        """The beats of each, on the denoised ECG."""
-        raw = [without_overloads(ecg) for ecg in ecgs]
-        denoised = denoise_each(self.denoiser, raw)
-        return find_beats_of_each(denoised, self.detector, raw)
-
-    def rows(self, found: Sequence[Beats]) -> list[Rows]:
-        with_beats = [beats for beats in found if len(beats)]
-        identities = features_of_each(self.identifier.features, with_beats)
-        if self.scheme is None:
-            keys = [np.empty(0)] * len(with_beats)
-        else:
-            keys = identities if self.shares_features else features_of_each(self.scheme.features, with_beats)
-        rows = map(Rows, identities, keys)
-        return [next(rows) if len(beats) else Rows(np.empty(0), np.empty(0)) for beats in found]
-
-    @property
-    def shares_features(self) -> bool:
-        """The default identifier and key scheme do."""
-        return self.scheme is not None and self.scheme.features == self.identifier.features
+def build_receiver(settings: Settings, passage: Passage) -> Receiver:
+    choice = settings.receiver
+    return Receiver(
+        denoiser=method(DENOISERS, choice.denoiser),
+        detector=method(DETECTORS, choice.detector),
+        identifier=method(IDENTIFIERS, choice.identifier),
+        scheme=_key_scheme(settings, passage),
+    )
 
 
 def _key_scheme(settings: Settings, passage: Passage) -> KeyScheme | None:
