@@ -23,7 +23,7 @@ from galvanic.channel import (
 from galvanic.channel.response import decibels
 from galvanic.instruments import BenchFile, EmulatedBench, open_bench
 from galvanic.testbed import measure_channel
-from galvanic.testbed.tools.channel import one_point
+from galvanic.testbed.experiment.sweeps import one_point
 
 ROOT = Path(__file__).parents[2]
 CARRIER_HZ = 400e3

@@ -11,11 +11,11 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from . import bench, data, experiments, live, people
+from . import bench, channel, data, experiments, live, people
 from .common import new_group
 
 app = new_group("A testbed for ECG authentication over galvanic intra-body links. Start with: galvanic demo")
-for command in (*experiments.COMMANDS, *people.COMMANDS, live.live, *data.COMMANDS):
+for command in (*experiments.COMMANDS, *channel.COMMANDS, *people.COMMANDS, live.live, *data.COMMANDS):
     app.command()(command)
 app.add_typer(bench.app, name="bench")
 app.add_typer(people.key_app, name="key")

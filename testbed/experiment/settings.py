@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from ...channel import EQUALIZERS, MODEMS, PRESETS, Channel, Electrodes, FrontEnd, TissueTable
-from ...channel.description import Description, merged
+from ...channel.description import Description
 from ...channel.link.fading import Contact
 from ...channel.link.link import occupied_band
 from ...channel.solver.models import HIGHEST_HZ, MODELS
@@ -22,7 +22,7 @@ from ...pipeline.denoisers import DENOISERS
 from ...pipeline.identifiers import IDENTIFIERS
 from ...pipeline.keys import KEY_SCHEMES
 from ...pipeline.keys.features import KEY_FEATURES
-from ...pipeline.noise.artifacts import NOISE_KINDS
+from ...pipeline.noise.artifacts import NOISE_KINDS, RECORDED_KINDS, expand_kinds
 from ..files import ReadOptions
 from .body import BodyChoice
 from .checking import checked, label, one_of
@@ -176,6 +176,13 @@ class Settings(Description):
             ) from None
 
     @property
+    def uses_recorded_noise(self) -> bool:
+        """Unless told otherwise, a synthetic cohort takes modelled noise, so that it runs offline."""
+        origin = self.noise.origin
+        wanted = origin == "nstdb" or (origin == "auto" and set(self.data.source) != {"synthetic"})
+        return wanted and bool(set(expand_kinds(self.noise.kind)) & set(RECORDED_KINDS))
+
+    @property
     def has_own_methods(self) -> bool:
         methods = (self.link.modem, self.link.equalizer, *(getattr(self.receiver, name) for name in _RECEIVER_METHODS))
         return not all(isinstance(method, str) for method in methods)
@@ -184,21 +191,6 @@ class Settings(Description):
 SENDING = ("noise", "body", "electrodes", "front_end", "link", "measured", "touch", "interference")
 """The groups of settings that, with the data and the seed, decide what reaches the receiver."""
 _RECEIVER_METHODS = ("denoiser", "detector", "identifier", "keys")
-
-
-def of_version_1(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings of version 1 as version 2 has to give them, since two defaults changed."""
-    return merged({"body": {"tissues": "gabriel"}, "receiver": {"tracking": False}}, values)
-
-
-def with_first_networks(values: Mapping[str, Any]) -> dict[str, Any]:
-    """With the networks that version 1 meant by its names, so that its runs keep their results."""
-    receiver = values.get("receiver", {})
-    if not isinstance(receiver, Mapping):
-        return dict(values)
-    chosen = {"identifier": receiver.get("identifier", "embedding"), "keys": receiver.get("keys", "lattice")}
-    first = {key: f"{name}-1" for key, name in chosen.items() if name in ("embedding", "embedding-fixed", "lattice")}
-    return merged(values, {"receiver": first})
 
 
 def method(table: Mapping[str, Any], choice: Any) -> Any:

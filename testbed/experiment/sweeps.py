@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,16 +18,18 @@ from ...channel.anatomy.body import TISSUE_SETS
 from ...channel.description import Description, keyword, merged
 from ...channel.solver.models import MODELS
 from ...pipeline.data.databases import DATABASES
+from ..legacy.settings import upgraded
 from .checking import check_key, checked, label, shown
 from .documents import read_toml
 from .expectations import Expectations, read_expectations
 from .search import Search, read_search
-from .settings import Settings, of_version_1, with_first_networks
+from .settings import Settings
 from .tissue_tables import TISSUES, TissueTables
+from .unused import is_within, without_effect
 
 log = logging.getLogger("galvanic")
 MOST_POINTS = 10_000
-SETTINGS_VERSION = 2
+SETTINGS_VERSION = 3
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 _NAMES_OR_PATHS: dict[str, set[Any]] = {
     "data.source": {"synthetic", *DATABASES},
@@ -66,6 +69,20 @@ class Experiment:
     @property
     def axes(self) -> list[str]:
         return list(self.points[0].swept)
+
+    @property
+    def given(self) -> list[str]:
+        """The dotted keys of every setting that was given, swept or not."""
+        return list(dict(_flattened(merged(self.tree, self.points[0].swept))))
+
+    @cached_property
+    def every_setting(self) -> list[Settings]:
+        return [settings for place in range(len(self.points)) for settings in self.extremes(place)]
+
+    @property
+    def unused(self) -> list[str]:
+        """A sentence for each given setting that has no effect at any point."""
+        return list(without_effect(self.given, self.every_setting).values())
 
     def settings_at(self, place: int, value: float) -> Settings:
         """A point's, with the searched setting at `value`."""
@@ -116,11 +133,28 @@ def load_experiment(source: Source = None, changes: Mapping[str, Any] | None = N
 
     start = {search.key: search.ends[0]} if search else {}
     points = [Point(swept, _settings(tree, swept | start, version, tables)) for swept in _combinations(sweep)]
-    _check_drive({*dict(_flattened(tree)), *points[0].swept}, points, search)
     experiment = Experiment(name, tree, sweep, expect, search, points, version, tables)
-    for place in range(len(points)):
-        experiment.extremes(place)
+    every_setting = experiment.every_setting  # which checks the far end of a search
+    for sentence in without_effect([search.key], every_setting).values() if search else ():
+        raise ValueError(f"{sentence} A search of it would find nothing, so change that or search another setting.")
     return experiment
+
+
+def one_point(settings: Source, changes: Mapping[str, Any] | None, *, uses: Sequence[str] | None = None) -> Settings:
+    """The settings for a command that takes one point, with a warning for each that it will not use.
+
+    `uses` names the keys, or the groups of them, that the command reads.
+    """
+    experiment = load_experiment(settings, changes)
+    if len(experiment.points) > 1:
+        log.warning("these settings hold a sweep, so this is its first point. Pin %s with --set", experiment.axes[0])
+    unread = [key for key in experiment.given if uses is not None and not is_within(key, uses)]
+    if unread:
+        log.warning("this command does not use %s", ", ".join(unread))
+    point = experiment.points[0].settings
+    for sentence in without_effect([key for key in experiment.given if key not in unread], [point]).values():
+        log.warning("%s", sentence)
+    return point
 
 
 def states_version(source: Source) -> bool:
@@ -131,7 +165,7 @@ def _checked_version(version: Any) -> int:
     if version in range(1, SETTINGS_VERSION + 1):
         return int(version)
     remedy = "Upgrade galvanic" if isinstance(version, int) and version > 1 else f"Write version = {SETTINGS_VERSION}"
-    raise ValueError(f"these settings are of version {shown(version)}, and this release reads 1 and 2. {remedy}.")
+    raise ValueError(f"these settings are of version {shown(version)}, and this release reads 1 to 3. {remedy}.")
 
 
 def with_paths(document: Mapping[str, Any], change: Callable[[str], Any]) -> dict[str, Any]:
@@ -258,8 +292,7 @@ def _combinations(sweep: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 
 def _settings(tree: Mapping[str, Any], changes: Mapping[str, Any], version: int, tables: TissueTables) -> Settings:
-    values = with_first_networks(merged(of_version_1(tree), changes)) if version == 1 else merged(tree, changes)
-    settings = checked(Settings, tables.filled_in(values))
+    settings = checked(Settings, tables.filled_in(upgraded(merged(tree, changes), version)))
     settings.channel()
     return settings
 
@@ -275,12 +308,3 @@ def _check_search(search: Search, sweep: Mapping[str, Any], expect: Expectations
         raise ValueError(f"{search.key} is both swept and searched. Keep one.")
     if "bodies_pct" in search.span.model_fields_set and "body.sample" not in swept:
         raise ValueError('bodies_pct needs bodies to count. Add "body.sample" = { from = 1, to = 60 } to [sweep].')
-
-
-def _check_drive(named: set[str], points: Sequence[Point], search: Search | None) -> None:
-    held = {point.settings.link.level[0] for point in points}
-    for key, drive in (("link.voltage_v", "voltage"), ("link.current_ma", "current")):
-        if search and search.key == key and held != {key}:
-            raise ValueError(f"a search of {key} needs link.drive = {drive} at every point. Set it.")
-        if key in named and key not in held:
-            log.warning("%s has no effect, unless link.drive is %s", key, drive)

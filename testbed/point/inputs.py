@@ -21,7 +21,7 @@ from ...pipeline.data.protocols import (
 )
 from ...pipeline.data.synthesis import SYNTHETIC_PEOPLE, synthetic_cohort
 from ...pipeline.ecg import Array, Ecg, Recording
-from ...pipeline.noise.artifacts import RECORDED_KINDS, NoiseBank, expand_kinds, recorded_noise
+from ...pipeline.noise.artifacts import NoiseBank, recorded_noise
 from ..experiment.seeds import stream
 from ..experiment.settings import Data, LinkChoice, Settings
 from ..files import ReadOptions, read_folder
@@ -56,7 +56,7 @@ class Loader:
     def hashes_of(self, settings: Settings) -> dict[str, str]:
         """Find everything that the point reads, downloading it if need be, and hash it."""
         names = [source for source in settings.data.source if source != "synthetic"]
-        names += ["nstdb"] * uses_recorded_noise(settings)
+        names += ["nstdb"] * settings.uses_recorded_noise
         for name in settings.link.files - set(self.hashes):
             self.hashes[name] = hash_files([measurement_path(name)])
         hashes = {name: self._source_hash(name, settings.data) for name in names}
@@ -84,7 +84,7 @@ class Loader:
     def surroundings(self, settings: Settings) -> Inputs:
         """All but the ECG."""
         measured = responses_of(self._channels(settings), settings)
-        noise = self._noise("test", settings.data.base_url) if uses_recorded_noise(settings) else None
+        noise = self._noise("test", settings.data.base_url) if settings.uses_recorded_noise else None
         return Inputs(Split([], []), noise, measured, {}, self._interference(settings))
 
     def _channels(self, settings: Settings) -> dict[str, Measurement]:
@@ -148,13 +148,6 @@ class Loader:
             Recording(Ecg(arrays[str(i)], rate_hz), person, name, day and datetime.date.fromisoformat(day), *more)
             for i, (rate_hz, person, name, day, *more) in enumerate(facts["rows"])
         ]
-
-
-def uses_recorded_noise(settings: Settings) -> bool:
-    """Unless told otherwise, a synthetic cohort takes modelled noise, so that it runs offline."""
-    origin = settings.noise.origin
-    wanted = origin == "nstdb" or (origin == "auto" and set(settings.data.source) != {"synthetic"})
-    return wanted and bool(set(expand_kinds(settings.noise.kind)) & set(RECORDED_KINDS))
 
 
 def _check_folder(name: str, folder: Path) -> None:

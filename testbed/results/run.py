@@ -158,6 +158,7 @@ class Run:
             yield f"This table is incomplete: {self.done} of {self.manifest['points']} points have results."
         for place, error in list(table.error[table.error != ""].items())[:10]:
             yield f"The point{self._at(place)} failed: {error}"
+        yield from self.manifest.get("notes", ())
         if self.search:
             yield from self._search_notes(self.search)
         if (seen := table.people_seen_in_training.max()) > 0:

@@ -37,6 +37,7 @@ class RunFolder:
             "settings": resolved(experiment.points[0].settings),
             "packages": package_versions(),
             "data": hashes,
+            "notes": experiment.unused,
         }
         self._held: Mapping[str, Any] = {}  # the manifest that the folder has already
         self._rows: dict[int, Mapping[str, Any]] = {}
@@ -165,7 +166,7 @@ def as_begun(folder: str | os.PathLike[str] | None, settings: Source) -> dict[st
     version = load_json(Path(folder, MANIFEST), "run")["experiment"]["version"]
     if version == SETTINGS_VERSION or states_version(settings):
         return {}
-    log.info("%s began with settings of version %d, whose tissues are gabriel unless named", folder, version)
+    log.info("%s began with settings of version %d, and keeps that version's defaults", folder, version)
     return {"version": version}
 
 

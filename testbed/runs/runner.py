@@ -56,6 +56,7 @@ def run(
     media = choose_media(bench, replay, person_confirmed, ask)
     request = Request(jobs, scheduler, media.reach)
     experiment = media.experiment(settings, as_begun(replay or out, settings) | dict(changes or {}))
+    _warn_of_unused(experiment)
     points = [point.settings for point in experiment.points]
     extremes = [experiment.extremes(place) for place in range(len(points))]
     every_setting = [settings for own in extremes for settings in own]
@@ -100,10 +101,17 @@ def demo(out: PathLike | None = None) -> Run:
 
 def plan(settings: Source = None, changes: Mapping[str, Any] | None = None) -> list[dict[str, Any]]:
     """Check every point as `run` would, and give the swept values of each. No ECG is read or downloaded."""
-    points, loader = load_experiment(settings, changes).points, Loader()
+    experiment, loader = load_experiment(settings, changes), Loader()
+    _warn_of_unused(experiment)
+    points = experiment.points
     for point in points:
         loader.check(point.settings)
     return [point.swept for point in points]
+
+
+def _warn_of_unused(experiment: Experiment) -> None:
+    for sentence in experiment.unused:
+        log.warning("%s", sentence)
 
 
 def _folder_for(experiment: Experiment, hashes: Mapping[str, str], media: Media, out: PathLike | None) -> Path:

@@ -27,7 +27,7 @@ from ...pipeline.ecg import Array, Ecg
 from ...pipeline.storage import load_arrays, save_arrays, write_atomically
 from ..experiment.documents import settings_text
 from ..experiment.settings import LinkChoice, Settings
-from ..experiment.sweeps import Source
+from ..experiment.sweeps import Source, one_point
 from ..files import ReadOptions, read_capture
 from ..point.measurements import measured_responses
 from ..point.transmitter import build_link
@@ -36,7 +36,6 @@ from ..transport.captures import stored_settings
 from ..transport.choice import wait_for_enter
 from ..transport.drive import check_burst
 from ..transport.stored import as_pairs, sent_facts, sent_from, unmeasured
-from .channel import one_point
 
 log = logging.getLogger("galvanic")
 PathLike = str | os.PathLike[str]

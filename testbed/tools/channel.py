@@ -18,7 +18,7 @@ from ...channel.solver.uncertainty import WHAT_IT_COVERS
 from ...channel.waveform import Array, Band
 from ...pipeline.storage import write_atomically
 from ..experiment.settings import Settings
-from ..experiment.sweeps import Source, load_experiment
+from ..experiment.sweeps import Source, one_point
 from ..point.measurements import measured_responses
 from ..results.tables import Table
 
@@ -29,14 +29,6 @@ _PLOTTED = {
     "z21_phase_deg": "Z21, degrees",
     "input_ohm": "Input, ohm",
 }
-
-
-def one_point(settings: Source, changes: Mapping[str, Any] | None) -> Settings:
-    """The settings of a file that may hold a sweep, of which the first point is then taken."""
-    experiment = load_experiment(settings, changes)
-    if len(experiment.points) > 1:
-        log.warning("these settings hold a sweep, so this is its first point. Pin %s with --set", experiment.axes[0])
-    return experiment.points[0].settings
 
 
 def channel_response(

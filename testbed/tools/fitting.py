@@ -14,9 +14,9 @@ from ...channel.waveform import Band
 from ...pipeline.storage import check_replaceable, write_atomically
 from ..experiment.documents import settings_text
 from ..experiment.settings import Settings
-from ..experiment.sweeps import SETTINGS_VERSION, Source
+from ..experiment.sweeps import SETTINGS_VERSION, Source, one_point
 from ..point.measurements import measurement_in
-from .channel import one_point, plot_responses
+from .channel import plot_responses
 
 log = logging.getLogger("galvanic")
 _FITTED = "# Fitted, with an rms residual of"

@@ -14,7 +14,8 @@ from ...instruments.roles import Trace
 from ...pipeline.ecg import Array
 from ...pipeline.storage import load_arrays, load_json, save_arrays, save_json
 from ..experiment.seeds import digest
-from ..experiment.settings import SENDING, Settings, of_version_1
+from ..experiment.settings import SENDING, Settings
+from ..legacy.settings import with_earlier_defaults
 from ..point.inputs import Inputs
 from ..point.transmitter import band_points_hz, build_link, link_between
 from .stored import as_pairs, from_pairs, response_facts, response_from, save_split
@@ -110,7 +111,7 @@ def arrival(link: Link, sent: Sent, trace: Trace) -> Arrival:
 
 def stored_settings(facts: Mapping[str, Any]) -> Settings:
     """The settings in a set-up or a burst file."""
-    return Settings.model_validate(of_version_1(facts["settings"]))  # later ones all name their tissues
+    return Settings.model_validate(with_earlier_defaults(facts["settings"], 1))  # a later one names them all
 
 
 def sending_key(settings: Settings) -> str:

@@ -9,7 +9,7 @@ from galvanic.channel import MODEMS, Channel, Link, SimulatedBody, Waveform, fro
 from galvanic.channel.response import decibels
 from galvanic.instruments import BenchFile, InstrumentError, UnsafeError, check_bench, open_bench, sound_devices
 from galvanic.testbed import calibrate_card, load_bench, measure_channel, record_interference, run
-from galvanic.testbed.tools.channel import one_point
+from galvanic.testbed.experiment.sweeps import one_point
 
 from . import sound_server
 from .sound_server import RATE_HZ, Relay, set_volume

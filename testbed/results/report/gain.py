@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from ....channel import Body, Channel, GainRange
 from ....channel.link.link import occupied_band
 from ....channel.solver.models import MODELS, shown_hz
-from ...experiment.settings import Settings, of_version_1
+from ...experiment.settings import Settings
+from ...legacy.settings import with_earlier_defaults
 from .style import legend, log_axis, panels
 
 _FEWER = 4  # a small plot needs only every fourth frequency
@@ -61,7 +62,7 @@ def _channel(settings: Mapping[str, Any]) -> Channel:
     parts, body = {key: settings[key] for key in ("electrodes", "front_end")}, settings["body"]
     if body["preset"] == "population" and body["sample"] is None:
         link = {"model": settings["link"]["model"]}
-        stored = of_version_1({"seed": settings["seed"], "body": body, "link": link, **parts})
+        stored = with_earlier_defaults({"seed": settings["seed"], "body": body, "link": link, **parts}, 1)
         return Settings.model_validate(stored).channel()
     sizes = {key: value for key, value in body.items() if key in _BODY_KEYS and value is not None}
     return Channel.model_validate({"body": sizes, "model": settings["link"]["model"], **parts})

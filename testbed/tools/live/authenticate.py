@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from ....pipeline.continuous.authenticator import Status, Watcher
 from ....pipeline.ecg import Ecg
-from ...experiment.sweeps import Source
+from ...experiment.sweeps import Source, one_point
 from ...files import ReadOptions, read_ecg
-from ..channel import one_point
 from ..gallery import enrolled_ecg
 from ..recordings import received_beats
 from .lines import pieces_of, text_rows

@@ -98,7 +98,7 @@ def test_a_phantoms_layers_have_no_effect_even_where_they_would_not_fit():
         ({"body.distance_cm": 20, "body.arm.length_cm": 3}, "Keep one"),
         ({"body.percentile": 50, "body.wrist_girth_cm": 16}, "Keep one"),
         ({"body.wrist_girth_cm": 165}, "body.wrist_girth_cm = 165 is not possible"),
-        ({"version": 3}, "Upgrade"),
+        ({"version": 99}, "Upgrade"),
     ],
 )
 def test_an_impossible_body_is_refused_in_the_words_of_the_settings(changes, complaint):

@@ -1,0 +1,85 @@
+"""Commands that look at one channel."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ... import testbed
+from .common import AsJson, Changes, SettingsFile, SettingsOption, changes_from, log
+
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Plot to a .png, .svg or .pdf file.")]
+
+
+def channel(
+    file: SettingsFile = None,
+    changes: Changes = None,
+    freq: Annotated[list[float] | None, typer.Option(metavar="HZ", help="A frequency to show. Repeatable.")] = None,
+    as_json: AsJson = False,
+    plot: Plot = None,
+    touchstone: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the two-port as .s2p.")] = None,
+    spice: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a netlist for --freq, or the carrier.")
+    ] = None,
+) -> None:
+    """One body's response, and its range over the tissues' uncertainty."""
+    from ...channel import netlist, to_touchstone
+    from ...pipeline.storage import check_replaceable, write_atomically
+    from ..experiment.sweeps import one_point
+    from ..tools import channel as responses
+
+    for path, mark in ((touchstone, "galvanic: "), (spice, "galvanic ")):
+        if path:
+            check_replaceable(path, mark)
+    settings = one_point(file, changes_from(changes))
+    ranged, title = responses.range_of(settings, freq), responses.title_of(settings)
+    if spice:
+        if len(set(freq or [])) > 1 or settings.link.model in settings.link.files:
+            raise ValueError("a netlist is of one circuit at one frequency. Choose a modelled channel and one --freq.")
+        write_atomically(spice, netlist(settings.channel(), freq[0] if freq else settings.link.carrier_hz))
+    if plot:
+        responses.plot_responses(responses.beside_the_model(settings, ranged), plot)
+    if touchstone:
+        write_atomically(touchstone, to_touchstone(ranged.response, f"galvanic: {title}"))
+    if as_json:
+        print(json.dumps(responses.response_columns(ranged, freq)))
+        for assumption in ranged.response.assumptions:
+            log.warning("assumed: %s", assumption)
+    else:
+        print(responses.response_table(ranged, title, 1 if freq else max(1, len(ranged.low_db) // 10)).text(), end="")
+        for assumption in ranged.response.assumptions:
+            print(f"Assumed: {assumption}")
+
+
+def fit(
+    measurement: Annotated[Path, typer.Argument(metavar="FILE", help="A Touchstone file or a frequency response.")],
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="A setting to fit. Repeatable. By default, those below.")
+    ] = None,
+    settings: SettingsOption = None,
+    changes: Changes = None,
+    out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The settings file to write.")] = Path("fitted.toml"),
+    plot: Plot = None,
+) -> None:
+    """Fit a body to a measured response.
+
+    Without --vary it fits body.arm.fat_mm and electrodes.contact_scale, and with the gabriel tissues
+    body.muscle_anisotropy too. Of a phantom it fits body.tissues, the conductivity.
+    """
+    from ..results.tables import Table
+
+    result = testbed.fit(measurement, vary or None, settings, changes_from(changes), out=out, plot=plot)
+    rows = [[key, f"{value:.4g}", f"{result.factors[key]:.2f}"] for key, value in result.values.items()]
+    title = f"Fitted to {measurement}, with an rms residual of {result.residual_db:.2f} dB"
+    print(Table("fit", title, ["Setting", "Value", "Standard error, as a factor"], rows).text(), end="")
+    for one, other in result.confounded:
+        print(f"The data cannot tell {one} from {other}.")
+    for key in result.undetermined:
+        print(f"The data does not determine {key}.")
+    for assumption in result.assumptions:
+        print(f"Assumed: {assumption}")
+    print(f"Settings: {out}")
+
+
+COMMANDS = (channel, fit)

@@ -1,0 +1,106 @@
+"""Settings that were given and can have no effect. Swept, they would give a flat table that reads as a finding.
+
+A test changes every setting in turn, and fails if neither the results change nor a rule here says why not.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from ...channel.anatomy.body import SEGMENTS
+from ...channel.solver.models import MODELS
+from ...pipeline.data.databases import DATABASES
+from ...pipeline.noise.artifacts import RECORDED_KINDS, expand_kinds
+from ..files import ReadOptions
+from .settings import Settings
+
+
+class _Rule(NamedTuple):
+    """The settings, or groups of them, in `keys` count only at a point where the rule `applies`."""
+
+    keys: str
+    unless: str
+    applies: Callable[[Settings], object]
+
+
+def _kinds(point: Settings) -> set[str]:
+    return set(expand_kinds(point.noise.kind))
+
+
+def _is_flat(segment: str) -> Callable[[Settings], bool]:
+    return lambda point: getattr(point.channel().body, segment).shape == "flat"
+
+
+def _has_tone_in_band(point: Settings) -> bool:
+    return any(abs(hz - point.link.carrier_hz) < point.link.symbol_rate_hz for hz in point.interference.tone_hz)
+
+
+_RULES = [
+    _Rule(
+        " ".join(f"data.{name}" for name in ReadOptions.model_fields if name != "lead"),
+        "data.source is a folder of your own recordings",
+        lambda point: set(point.data.source) - {"synthetic", *DATABASES},
+    ),
+    _Rule("data.lead", "data.source is a database or a folder", lambda point: set(point.data.source) - {"synthetic"}),
+    _Rule(
+        "data.base_url",
+        "a database is read",
+        lambda point: set(point.data.source) & set(DATABASES) or point.uses_recorded_noise,
+    ),
+    _Rule("noise.snr_db", "noise.kind names an artifact", _kinds),
+    _Rule("noise.origin", "noise.kind includes bw, ma or em", lambda point: _kinds(point) & set(RECORDED_KINDS)),
+    _Rule("noise.mains_hz", "noise.kind includes mains", lambda point: "mains" in _kinds(point)),
+    _Rule(
+        "body electrodes front_end.transmit_imbalance front_end.receive_imbalance_pf",
+        "link.model is a model of the body, since a measured file or a wire takes the body's place",
+        lambda point: point.link.model in set(MODELS) - {"ideal"},
+    ),
+    *(_Rule(f"body.{name}.aspect", f"body.{name}.shape is flat", _is_flat(name)) for name in SEGMENTS),
+    _Rule("link.current_ma", "link.drive is current", lambda point: point.link.drive == "current"),
+    _Rule("link.voltage_v", "link.drive is voltage", lambda point: point.link.drive == "voltage"),
+    _Rule("link.design_body", "there is a link.equalizer", lambda point: point.link.equalizer != "none"),
+    _Rule("measured", "link.model or link.design_body is a measured file", lambda point: point.link.files),
+    _Rule("touch.settle_s", "touch.settle_db is above 0", lambda point: point.touch.settle_db),
+    _Rule("touch.wander_hz", "touch.wander_db is above 0", lambda point: point.touch.wander_db),
+    _Rule(
+        "interference.tone_hz interference.tone_uv",
+        "an interference.tone_hz lies within link.symbol_rate_hz of the carrier",
+        _has_tone_in_band,
+    ),
+    _Rule(
+        "interference.gain_db interference.lead interference.sample_rate_hz",
+        "there is an interference.file",
+        lambda point: point.interference.file,
+    ),
+    _Rule("receiver.false_accept_pct", "data.strangers_pct is above 0", lambda point: point.data.strangers_pct),
+    _Rule(
+        "key.impostor_pct",
+        "receiver.keys is lattice or lattice-1",
+        lambda point: point.receiver.keys in ("lattice", "lattice-1"),
+    ),
+    _Rule("key.tries", "receiver.keys is lattice", lambda point: point.receiver.keys == "lattice"),
+    _Rule(
+        "key.feature key.alpha key.beta key.max_correlation",
+        "receiver.keys is iomba or na-iomba",
+        lambda point: point.receiver.keys in ("iomba", "na-iomba"),
+    ),
+    _Rule(
+        "key.assess_noise key.assess_snr_db key.assess_link key.window_s",
+        "receiver.keys is na-iomba",
+        lambda point: point.receiver.keys == "na-iomba",
+    ),
+]
+
+
+def without_effect(given: Iterable[str], points: Sequence[Settings]) -> dict[str, str]:
+    """A sentence for each of the `given` keys that counts at none of the points."""
+    found: dict[str, str] = {}
+    for key in given:
+        for rule in _RULES:
+            if is_within(key, rule.keys.split()) and not any(map(rule.applies, points)):
+                found.setdefault(key, f"{key} has no effect unless {rule.unless}.")
+    return found
+
+
+def is_within(key: str, groups: Collection[str]) -> bool:
+    """Whether the dotted `key` is one of `groups`, or lies inside one."""
+    return any(f"{key}.".startswith(f"{group}.") for group in groups)
