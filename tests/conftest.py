@@ -36,9 +36,24 @@ def real_ecg():
 
 
 @pytest.fixture(scope="session")
-def layouts(samples):
+def layouts(fixtures):
     """Synthetic files in the layouts of many programs."""
-    return samples / "layouts"
+    return fixtures / "layouts"
+
+
+@pytest.fixture(scope="session")
+def symlink():
+    """Make a symbolic link, or skip the test where that takes a privilege, as it does on Windows."""
+
+    def symlink(link, target):
+        try:
+            link.symlink_to(target, target_is_directory=target.is_dir())
+        except OSError as error:
+            if getattr(error, "winerror", None) != 1314:  # ERROR_PRIVILEGE_NOT_HELD
+                raise
+            pytest.skip("needs the privilege to make symbolic links")
+
+    return symlink
 
 
 @pytest.fixture(scope="session")

@@ -159,6 +159,16 @@ def record_files(name: str, folder: Path) -> list[Path]:
     return [folder / entry.file for entry in _entries(name, folder)]
 
 
+def files_read(name: str, folder: Path, people: int | None = None) -> list[Path]:
+    """Every file of the database that galvanic reads, in a stable order. The list identifies a run's data.
+
+    Of a large database only the first `people` and the index count, so that fetching more of it changes no run.
+    """
+    if people and DATABASES[name].is_large:
+        return files_of_people(name, folder, people)
+    return sorted(filter(Path.is_file, map(folder.joinpath, database_files(name, folder))), key=Path.as_posix)
+
+
 def files_of_people(name: str, folder: Path, people: int) -> list[Path]:
     """The files that the recordings of the first `people` are read from, with the index."""
     records = {entry.file.with_suffix("") for entry in of_first_people(_entries(name, folder), people)}

@@ -6,6 +6,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from ...pipeline.data.catalogues import natural_order
@@ -57,8 +58,21 @@ def read_folder(path: str | Path, options: ReadOptions = NO_OPTIONS, people: int
     return recordings
 
 
+def files_read(folder: str | Path) -> list[Path]:
+    """Every file that `read_folder` can read there, signal files and annotations included, sorted by path.
+
+    The list identifies a run's data, so it also keeps the unread files that stored runs have counted: all but the
+    names that begin with a dot at the top level.
+    """
+    root = Path(folder)
+    with plain_errors(root):
+        paths = [path for path in _walk(root, set()) if not (path.parent == root and path.name.startswith("."))]
+        paths += [file for path in paths if _is_hidden(path) and not path.is_symlink() for file in path.rglob("*")]
+        return sorted(filter(Path.is_file, paths), key=Path.as_posix)
+
+
 def _recordings(root: Path, options: ReadOptions, people: int | None) -> list[Recording]:
-    entries = _one_name_each(root, list(_entries(root, root, set())))
+    entries = _one_name_each(root, _entries(root))
     recordings: list[Recording] = []
     chosen: set[str] = set()
     for entry in track(entries, f"reading {root.name}", len(entries)):
@@ -85,26 +99,36 @@ def _recording(root: Path, entry: _Entry, options: ReadOptions) -> Recording | N
     return Recording(as_ecg(entry.file, reading), entry.person, entry.file.relative_to(root).as_posix(), reading.date)
 
 
-def _entries(root: Path, folder: Path, visited: set[Path]) -> Iterator[_Entry]:
-    if folder.resolve() in visited:
-        log.warning("%s is skipped, as it leads to a folder that is read already.", folder)
-        return
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    """Every file in natural order, following symbolic links. A hidden or visited folder is yielded unopened."""
     visited.add(folder.resolve())
-    paths = [path for path in folder.iterdir() if not path.name.startswith((".", "~$", "__MACOSX"))]
-    paths.sort(key=lambda path: (natural_order(Path(path.stem)), path.name))
-    files = [path for path in paths if not path.is_dir() and not _PAPERWORK.fullmatch(path.name)]
-    headers = {file: wfdb_header(file) for file in files if file.suffix.lower() == ".hea"}
-    recordings = _recording_files(files, headers)
+    for path in sorted(folder.iterdir(), key=lambda path: (natural_order(Path(path.stem)), path.name)):
+        if path.is_dir() and not _is_hidden(path) and path.resolve() not in visited:
+            yield from _walk(path, visited)
+        else:
+            yield path
+
+
+def _is_hidden(path: Path) -> bool:
+    return path.name.startswith((".", "~$", "__MACOSX"))
+
+
+def _entries(root: Path) -> list[_Entry]:
+    paths = [path for path in _walk(root, set()) if not _is_hidden(path)]
+    by_folder = defaultdict(list)
     for path in paths:
         if path.is_dir():
-            yield from _entries(root, path, visited)
-        elif path in recordings:
-            yield _entry(root, path, headers.get(path) or _info_header(path))
+            log.warning("%s is skipped, as it leads to a folder that is read already.", path)
+        elif not _PAPERWORK.fullmatch(path.name):
+            by_folder[path.parent].append(path)
+    headers = {file: wfdb_header(file) for file in chain(*by_folder.values()) if file.suffix.lower() == ".hea"}
+    recordings = {file for files in by_folder.values() for file in _recording_files(files, headers)}
+    return [_entry(root, path, headers.get(path) or _info_header(path)) for path in paths if path in recordings]
 
 
 def _recording_files(files: list[Path], headers: dict[Path, Header]) -> set[Path]:
     """The files that stand for a recording. Those that belong to none are named in a warning."""
-    parts = {part for header in headers.values() for part in header.parts}
+    parts = {part for file in files if file in headers for part in headers[file].parts}
     stems = {file.stem for file in files if file.suffix.lower() in (".hea", ".mat")}
     recordings, skipped = set(), []
     for file in files:

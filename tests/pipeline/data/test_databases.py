@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from galvanic.pipeline import fetch_database, find_database, load_database
+from galvanic.pipeline.data.databases import files_read
 from galvanic.pipeline.data.protocols import split_recordings
 from galvanic.pipeline.training import deepfilter
 from galvanic.pipeline.weights import trained_on
@@ -169,6 +170,17 @@ def test_fetching_more_people_leaves_the_hash_of_a_run_on_fewer(mirror):
     few, more = (Settings(data={"source": "ptb-xl", "people": count, "base_url": mirror.url}) for count in (2, 3))
     before = Loader().hashes_of(few)
     assert Loader().hashes_of(more) != before == Loader().hashes_of(few)
+
+
+def test_a_databases_files_are_listed_through_links_and_loops(tmp_path, symlink):
+    names = ["Person_01/rec_1.dat", "Person_01/rec_1.hea", "Person_02/rec_10.hea", "Person_02/rec_2.hea"]
+    folder = tmp_path / "ecgiddb"
+    for name in [*names, "Person_01/notes.txt"]:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).touch()
+    symlink(folder / "Person_02", (folder / "Person_02").rename(tmp_path / "elsewhere"))
+    symlink(folder / "Person_01/loop", folder)
+    assert files_read("ecgiddb", folder, 1) == [folder / name for name in names]
 
 
 def test_heartprint_says_where_to_get_it(mirror):

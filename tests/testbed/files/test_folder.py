@@ -1,10 +1,12 @@
 import datetime
+import shutil
 
 import numpy as np
 import pytest
 
 from galvanic.pipeline.data.databases import load_database
 from galvanic.testbed.files import ReadOptions, read_folder
+from galvanic.testbed.files.folder import files_read
 
 
 @pytest.fixture
@@ -55,11 +57,31 @@ def test_an_unreadable_recording_or_none_at_all_is_an_error(tmp_path, write, tab
     refused(read_folder, tmp_path, r"bo\.csv has no rows")
 
 
-def test_a_link_does_not_make_one_person_two(tmp_path, write, table):
+def test_a_link_does_not_make_one_person_two(tmp_path, write, table, symlink):
     write(table, "ana/rec.csv")
-    (tmp_path / "bo").symlink_to(tmp_path / "ana")
-    (tmp_path / "ana/loop").symlink_to(tmp_path)
+    symlink(tmp_path / "bo", tmp_path / "ana")
+    symlink(tmp_path / "ana/loop", tmp_path)
     assert who(read_folder(tmp_path)) == [("ana", "ana/rec.csv")]
+    assert files_read(tmp_path) == [tmp_path / "ana/rec.csv"]
+
+
+def test_the_files_behind_links_are_listed_as_they_are_read(tmp_path, write, write_record, table, wave, symlink):
+    write_record("store/ana/rec", {"I": wave})
+    write(table, "cohort/cy/.raw/rec.csv")
+    cohort = tmp_path / "cohort"
+    symlink(cohort / "ana", tmp_path / "store/ana")
+    symlink(cohort / "bo.csv", write(table, "store/other.csv"))
+    symlink(cohort / "di", cohort / "cy/.raw")
+    assert [recording.name for recording in read_folder(cohort)] == ["ana/rec.hea", "bo.csv", "di/rec.csv"]
+    names = ["ana/rec.dat", "ana/rec.hea", "bo.csv", "cy/.raw/rec.csv", "di/rec.csv"]
+    assert files_read(cohort) == [cohort / name for name in names]
+
+
+def test_a_plain_folder_lists_the_files_that_stored_runs_have_hashed(tmp_path, write):
+    names = ["README", "__MACOSX/a/x", "a-b.csv", "a/.DS_Store", "a/.old/x", "a/r10.csv", "a/r2.csv", "~$b.xlsx"]
+    for name in [*names, ".DS_Store", ".git/config"]:
+        write("1", name)
+    assert files_read(tmp_path) == [tmp_path / name for name in names]
 
 
 def test_copies_keep_their_databases_people_and_lead(tmp_path, write, write_record, table, wave):
@@ -85,7 +107,7 @@ def test_a_renamed_copy_of_a_real_database_reads_as_the_database(real_ecg, tmp_p
     target = tmp_path / source.parent.relative_to(real_ecg / name)
     target.mkdir(exist_ok=True)
     for file in source.parent.glob(f"{source.name}.*"):
-        (target / file.name).symlink_to(file.resolve())
+        shutil.copyfile(file, target / file.name)
     (found,) = read_folder(tmp_path)
     assert (found.person, found.date, caplog.messages) == (expected.person, expected.date, [])
     assert np.array_equal(found.ecg.samples, expected.ecg.samples)
