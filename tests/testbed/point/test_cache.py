@@ -26,6 +26,6 @@ def test_an_edited_tissue_table_leaves_no_stale_response(tmp_path):
 
     before = gain("cache")
     assert list(tmp_path.glob("cache/work/response-*.safetensors"))
-    table = copy / "channel" / "cole_cole.csv"
+    table = copy / "channel" / "anatomy" / "cole_cole.csv"
     table.write_text(table.read_text().replace("0.002274,0,0.2", "0.002274,0,0.4"))  # the conductivity of muscle
     assert gain("cache") == gain("empty") != before

@@ -74,7 +74,7 @@ def test_a_point_that_fails_throughout_says_so_and_exits_1(galvanic):
         ({"search.seed": {"from": 1, "to": 2}}, "not a quantity"),
         ({"search": CURRENT | {"noise.snr_db": {"from": 1, "to": 2}}}, "one setting"),
         ({"search": CURRENT, "sweep.link.current_ma": [1, 2]}, "both swept and searched"),
-        ({"search": CURRENT, "link.drive": "voltage"}, "needs link.drive = current"),
+        ({"search": CURRENT, "link.drive": "voltage"}, "no effect unless link.drive is current"),
         ({"search": CURRENT, "search.link.current_ma.bodies_pct": 90}, "needs bodies to count"),
     ],
 )
