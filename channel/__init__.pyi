@@ -3,7 +3,7 @@ from .anatomy.body import Body as Body
 from .anatomy.body import Segment as Segment
 from .anatomy.sizes import Subject as Subject
 from .anatomy.sizes import sample_body as sample_body
-from .anatomy.tissue_table import TissueTable as TissueTable
+from .anatomy.tissues import TissueTable as TissueTable
 from .anatomy.tissues import admittivity as admittivity
 from .limits import Exposure as Exposure
 from .limits import judge_current as judge_current

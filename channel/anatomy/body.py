@@ -17,8 +17,7 @@ from pydantic import (
 
 from ..description import Description, keyword, merged
 from ..waveform import Array
-from .tissue_table import TissueTable
-from .tissues import admittivity
+from .tissues import TissueTable, admittivity
 
 BONE, MUSCLE, FAT, SKIN, MUSCLE_ALONG = range(5)
 """The layers from the middle outwards, and then the muscle along its fibres."""

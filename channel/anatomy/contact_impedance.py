@@ -5,8 +5,7 @@ import numpy as np
 from ..terminals import Electrodes
 from ..waveform import Array
 from .body import Body
-from .tissue_table import TissueTable
-from .tissues import admittivity
+from .tissues import TissueTable, admittivity
 
 _CORNEUM_M = np.array([14e-6, 140e-6])  # the dead outer skin of the forearm and of the palm
 

@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from ..anatomy.body import PRESETS, Body
 from ..anatomy.contact_impedance import contacts_ohm
-from ..anatomy.tissue_table import TissueTable
+from ..anatomy.tissues import TissueTable
 from ..description import Description, merged
 from ..legacy.gabriel_network import gabriel_circuit
 from ..response import Response, hertz
@@ -19,7 +19,7 @@ from ..terminals import Electrodes, FrontEnd
 from ..waveform import Array, Band
 from .circuit import Circuit
 from .interpolation import swept
-from .ladder_circuit import circuit_of
+from .ladder import circuit_of
 from .multipath import multipath_circuit
 from .network import Network, network
 from .uncertainty import GainRange, gain_range

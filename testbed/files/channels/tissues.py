@@ -9,7 +9,7 @@ from typing import NamedTuple, get_args
 
 from pydantic import TypeAdapter, ValidationError
 
-from ....channel.anatomy.tissue_table import TissueRow, TissueTable
+from ....channel.anatomy.tissues import TissueRow, TissueTable
 from ..tables.cells import PADDING, number
 from ..tables.dialect import Dialect, split
 from ..text import read_text
