@@ -92,6 +92,12 @@ def checked_tissues(value: Any) -> Any:
     return float(value)
 
 
+def with_implied_tissues(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A body's settings, with the tissues that its other keys choose if it names none."""
+    is_implied = any(given.get(key) is not None for key in GABRIEL_KEYS)
+    return {"tissues": "gabriel", **given} if is_implied else dict(given)
+
+
 TissueSet = Annotated[Literal["in-vivo", "gabriel"] | float | TissueTable, Field(union_mode="left_to_right")]
 
 
@@ -110,30 +116,28 @@ class Body(Description):
     muscle_anisotropy: float = Field(default=3.0, ge=0.1, le=20)
     overhang_cm: float = Field(default=8.0, ge=0, le=100)
     tissue_set: TissueSet = Field(default="in-vivo", alias="tissues")
-    _in_force: frozenset[str] = PrivateAttr(default=frozenset())  # of GABRIEL_KEYS
+    _overrides: frozenset[str] = PrivateAttr(default=frozenset())  # of GABRIEL_KEYS
 
     @model_validator(mode="before")
     @classmethod
     def _with_tissues(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        if "tissues" not in given and GABRIEL_KEYS & set(given):
-            return {**given, "tissues": "gabriel"}
         if _is_number(given.get("tissues")):
             return {key: _as_phantom(value) if key in SEGMENTS else value for key, value in given.items()}
-        return given
+        return with_implied_tissues(given)
 
     _is_tissue_set = field_validator("tissue_set", mode="before")(checked_tissues)
 
     def model_post_init(self, _: Any) -> None:
         if self.tissue_set == "gabriel":
-            self._in_force = GABRIEL_KEYS
+            self._overrides = GABRIEL_KEYS
         elif not self.is_phantom:
-            self._in_force = GABRIEL_KEYS & self.model_fields_set
+            self._overrides = GABRIEL_KEYS & self.model_fields_set
 
     @model_serializer(mode="wrap")
     def _as_settings(self, fields: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        idle = GABRIEL_KEYS - self._in_force
+        idle = GABRIEL_KEYS - self._overrides
         return {key.replace("tissue_set", "tissues"): value for key, value in fields(self).items() if key not in idle}
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
@@ -146,7 +150,7 @@ class Body(Description):
         if "tissues" in changes:
             if changes["tissues"] != kept.pop("tissues"):
                 kept = {key: value for key, value in kept.items() if key not in GABRIEL_KEYS}
-        elif self.tissue_set == "in-vivo" and not self._in_force:
+        elif self.tissue_set == "in-vivo" and not self._overrides:
             del kept["tissues"]  # the default gives way to `gabriel` if the changes name its keys
         return merged(kept, changes)
 
@@ -189,7 +193,7 @@ class Body(Description):
         if self.tissue_set == "gabriel":
             return "bone_cortical", "muscle", "fat_not_infiltrated", self.skin_tissue
         if self.tissue_set == "in-vivo":
-            skin = self.skin_tissue if "skin_tissue" in self._in_force else "viable_skin"
+            skin = self.skin_tissue if "skin_tissue" in self._overrides else "viable_skin"
             return "bone_cortical", "muscle_across", "subcutaneous_fat", skin
         return "bone", "muscle", "fat", "skin"
 
@@ -204,9 +208,9 @@ class Body(Description):
             ]
         else:
             layers = [published(name, frequency_hz) for name in (*self.tissues, "muscle_along")]
-        if "skin_tissue" in self._in_force:
+        if "skin_tissue" in self._overrides:
             layers[SKIN] = admittivity(self.skin_tissue, frequency_hz)
-        if "muscle_anisotropy" in self._in_force:
+        if "muscle_anisotropy" in self._overrides:
             layers[MUSCLE_ALONG] = self.muscle_anisotropy * layers[MUSCLE]
         return np.transpose(layers)
 

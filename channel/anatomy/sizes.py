@@ -15,8 +15,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..description import Description
+from ..legacy.population import uniform_draw
 from ..waveform import Array
-from .body import ADULT_SIZES, CHILD_SIZES, PRESETS, SEGMENTS, Body, Segment, body_of_sizes
+from .body import PRESETS, SEGMENTS, Body, Segment
 
 ADULT_YEARS = 18
 _YOUNGEST_YEARS = 2
@@ -28,7 +29,8 @@ _ARM_SHARE = 0.3  # of the way from the wrist's girth to the forearm's widest, a
 _CHILD_PRESET_YEARS = 6  # the age at which the layers are the child preset's
 _THINNEST_PALM = 4.5  # width over thickness, which 0.3 % of ANSUR's hands exceed
 _MOST_COVER = 0.75  # of a section's depth that skin and fat may take
-_TAPES = ("wrist_girth", "forearm_girth", "hand_breadth")
+_TAPE_MEASURES = ("wrist_girth", "forearm_girth", "hand_breadth")
+_RELEASED_POPULATIONS = {"gabriel": uniform_draw}
 
 
 class Measures(NamedTuple):
@@ -60,7 +62,7 @@ class Subject(Description):
 
     @model_validator(mode="after")
     def _is_one_person(self) -> Self:
-        if self.percentile is not None and self._taped_mm:
+        if self.percentile is not None and self._measured_mm:
             raise ValueError("percentile and the tape measurements each set the same sizes. Keep one of them")
         if self.wrist_girth_cm and self.forearm_girth_cm and self.wrist_girth_cm > self.forearm_girth_cm:
             raise ValueError(
@@ -77,12 +79,12 @@ class Subject(Description):
         """The typical body of such a person, who is an adult unless an age is given. With `rng`, one drawn from all."""
         person = self if rng is None else self._completed(rng)
         measures = person._child(rng) if person.is_child else person._adult(rng)
-        body = _body(_given(measures, self._taped_mm), person.age_years or ADULT_YEARS)
+        body = _body(_conditioned(measures, self._measured_mm), person.age_years or ADULT_YEARS)
         return body if self.distance_cm is None else at_distance(body, self.distance_cm)
 
     @property
-    def _taped_mm(self) -> dict[str, float]:
-        return {name: 10 * size_cm for name in _TAPES if (size_cm := getattr(self, f"{name}_cm"))}
+    def _measured_mm(self) -> dict[str, float]:
+        return {name: 10 * size_cm for name in _TAPE_MEASURES if (size_cm := getattr(self, f"{name}_cm"))}
 
     @property
     def _sexes(self) -> str:
@@ -92,7 +94,7 @@ class Subject(Description):
     def _completed(self, rng: np.random.Generator) -> Self:
         """With a sex, and for a child an age. Tape measurements without an age are an adult's."""
         sex = "female" if rng.random() < 0.5 else "male"
-        is_child = rng.random() < _CHILD_SHARE and not self._taped_mm
+        is_child = rng.random() < _CHILD_SHARE and not self._measured_mm
         age_years = int(rng.integers(_YOUNGEST_YEARS, ADULT_YEARS)) if is_child else None
         return self.model_copy(update={"sex": self.sex or sex, "age_years": self.age_years or age_years})
 
@@ -107,10 +109,10 @@ class Subject(Description):
             return measures
         wrists = Measures(*rows.T).wrist_girth
         girth = np.percentile(wrists, self.percentile, weights=weights, method="inverted_cdf")
-        return _given(measures, {"wrist_girth": float(girth)})
+        return _conditioned(measures, {"wrist_girth": float(girth)})
 
     def _child(self, rng: np.random.Generator | None) -> Measures:
-        girth_score, own_score = (0.0, 0.0) if rng is None else (_deviation(rng), _deviation(rng))
+        girth_score, own_score = (0.0, 0.0) if rng is None else (_z_score(rng), _z_score(rng))
         if self.percentile is not None:
             girth_score = NormalDist().inv_cdf(self.percentile / 100)
         length_score = _GIRTH_LENGTH_CORRELATION * girth_score + math.sqrt(1 - _GIRTH_LENGTH_CORRELATION**2) * own_score
@@ -121,9 +123,10 @@ class Subject(Description):
 def sample_body(rng: np.random.Generator, tissues: Any = "in-vivo") -> Body:
     """One body of a population: a whole adult of ANSUR II or, one time in four, a child of 2 to 17.
 
-    The `gabriel` tissues keep the population that was used with them, whose sizes are uniform guesses.
+    Tissues of an earlier release keep the population that was used with them.
     """
-    body = _guessed_body(rng) if tissues == "gabriel" else Subject().body(rng)
+    draw = _RELEASED_POPULATIONS.get(tissues) if isinstance(tissues, str) else None
+    body = (draw or Subject().body)(rng)
     return body.changed({"tissues": tissues})
 
 
@@ -135,16 +138,6 @@ def at_distance(body: Body, distance_cm: float) -> Body:
     wrist_cm, palm_cm = round(share * body.wrist.length_cm, 3), round(share * body.palm.length_cm, 3)
     arm_cm = max(round(distance_cm - wrist_cm - palm_cm, 9), 0)
     return body.changed({"arm.length_cm": arm_cm, "wrist.length_cm": wrist_cm, "palm.length_cm": palm_cm})
-
-
-def _guessed_body(rng: np.random.Generator) -> Body:
-    """Stature runs from the child preset to the adult. On top of it each length varies by 10 %, the girth by 10 %,
-    the skin by 20 %, and the fat from 0.6 to 1.4 times; all but the lengths vary as one along the limb.
-    """
-    sizes = CHILD_SIZES + rng.uniform() * (ADULT_SIZES - CHILD_SIZES)
-    girth, skin, fat = rng.uniform([0.9, 0.8, 0.6], [1.1, 1.2, 1.4])
-    sizes[:, 0] *= rng.uniform(0.9, 1.1, 3)
-    return body_of_sizes(sizes * [1, girth, skin, fat, girth])
 
 
 class _Survey(NamedTuple):
@@ -179,7 +172,7 @@ def _mean_adult(sexes: str) -> Measures:
     return Measures(*np.mean([survey.measures[survey.sex == sex].mean(axis=0) for sex in sexes], axis=0))
 
 
-def _deviation(rng: np.random.Generator) -> float:
+def _z_score(rng: np.random.Generator) -> float:
     tail = NormalDist().cdf(-_FARTHEST_DEVIATION)
     return NormalDist().inv_cdf(rng.uniform(tail, 1 - tail))
 
@@ -200,14 +193,14 @@ def _child(sex: str, age_years: int, girth_score: float, length_score: float) ->
     )
 
 
-def _given(measures: Measures, known_mm: dict[str, float]) -> Measures:
-    """`measures` with some replaced, and the others moved as they go with those among ANSUR's people."""
+def _conditioned(measures: Measures, known_mm: dict[str, float]) -> Measures:
+    """`measures` with some replaced, and the others moved by their log-linear regression on those in ANSUR."""
     if not known_mm:
         return measures
     known = [Measures._fields.index(name) for name in known_mm]
     covariance = np.cov(np.log(_adults().measures), rowvar=False)
-    surprise = np.log(list(known_mm.values())) - np.log(measures)[known]
-    shift = covariance[:, known] @ np.linalg.solve(covariance[np.ix_(known, known)], surprise)
+    deviation = np.log(list(known_mm.values())) - np.log(measures)[known]
+    shift = covariance[:, known] @ np.linalg.solve(covariance[np.ix_(known, known)], deviation)
     return Measures(*np.exp(np.log(measures) + shift))
 
 

@@ -61,10 +61,10 @@ def fit_channel(measured: Response, start: Channel, parameters: Sequence[str]) -
     def changed(steps: Array) -> Channel:
         return start.changed(dict(zip(keys, (first * np.exp(steps)).tolist(), strict=True)))
 
-    def misfit(steps: Array) -> Array:
+    def residuals(steps: Array) -> Array:
         try:
             model = changed(steps).response(measured.frequency_hz)
-        except ValueError:  # an impossible body: a wall that sends the search back
+        except ValueError:  # an impossible body: a penalty sends the search back
             return np.full(len(measured.frequency_hz) * (3 if measured.ports_measured else 1), 1e3)
         parts = [decibels(model.gain / measured.gain)]
         if measured.ports_measured:
@@ -72,16 +72,16 @@ def fit_channel(measured: Response, start: Channel, parameters: Sequence[str]) -
             parts += [ratio.real, ratio.imag]
         return np.concatenate(parts)
 
-    def slopes(steps: Array) -> Array:
+    def jacobian(steps: Array) -> Array:
         # Wide steps, because the model's slices change in number as a size does.
-        here = misfit(steps)
+        here = residuals(steps)
         columns = []
         for step in 0.02 * np.eye(len(keys)):
-            sides = [(misfit(steps + sign * step) - here) / (sign * 0.02) for sign in (1, -1)]
+            sides = [(residuals(steps + sign * step) - here) / (sign * 0.02) for sign in (1, -1)]
             columns.append(np.mean([side for side in sides if np.abs(side).max() < 1e4] or [0 * here], axis=0))
         return np.transpose(columns)
 
-    best = least_squares(misfit, np.zeros(len(keys)), slopes, bounds=(-_REACH, _REACH), xtol=1e-4, max_nfev=40)
+    best = least_squares(residuals, np.zeros(len(keys)), jacobian, bounds=(-_REACH, _REACH), xtol=1e-4, max_nfev=40)
     points = len(measured.frequency_hz)
     noise_db = max(math.sqrt(np.mean(best.fun**2)), _MODEL_ERROR_DB)
     information = best.jac.T @ best.jac * min(1, _INDEPENDENT_POINTS / points) / noise_db**2

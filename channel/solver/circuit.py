@@ -8,7 +8,7 @@ import numpy as np
 
 from ..anatomy.tissues import admittivity
 from ..waveform import Array
-from .interpolation import Admittivities, Solution, swept, swept_smoothly
+from .interpolation import Admittivities, Solution, sweep
 
 GROUND = -1
 
@@ -38,21 +38,20 @@ class Circuit:
 
     def impedance_ohm(self, frequency_hz: Array) -> Array:
         """The Z matrix at each frequency, as (frequency, 2, 2)."""
-        sweep = swept if self.materials else swept_smoothly
         return sweep(self.solve, self.admittivities, frequency_hz).impedance_ohm
 
     def solve(self, admittivities: Array) -> Solution:
         return Solution(*map(np.array, zip(*map(self._solve_one, admittivities), strict=True)))
 
     def _solve_one(self, admittivities: Array) -> Solution:
-        """Z, and its slope by each tissue, which by reciprocity needs no second solve."""
+        """Z, and its sensitivity to each tissue by the adjoint method, which in a reciprocal circuit is free."""
         volts = self._potentials(admittivities)
         grounded = np.vstack([volts, [0, 0]])
-        slopes = np.empty((len(self.tissues), 2, 2), complex)
+        sensitivities = np.empty((len(self.tissues), 2, 2), complex)
         for tissue, (nodes, shape_m) in enumerate(self._by_tissue):
             across = grounded.take(nodes[0], axis=0) - grounded.take(nodes[1], axis=0)
-            slopes[tissue] = -admittivities[tissue] * (across.T * shape_m) @ across
-        return Solution(self.ports.T @ volts, slopes)
+            sensitivities[tissue] = -admittivities[tissue] * (across.T * shape_m) @ across
+        return Solution(self.ports.T @ volts, sensitivities)
 
     def _potentials(self, admittivities: Array) -> Array:
         """Each node's volts for one ampere into each port in turn."""

@@ -1,7 +1,7 @@
 """A limb as a ladder: slices of nodes, each joined only to the next.
 
-Within a stretch of one cross-section the nodes split into modes, each of which is a ladder of single nodes. So a
-stretch is solved mode by mode, and only the slices beside a joint ever meet in one matrix.
+A run of slices with one cross-section is a multiconductor transmission line. Modal decomposition splits it into
+ladders of single nodes, so only the slices beside a joint ever meet in one matrix.
 """
 
 from collections.abc import Iterator
@@ -16,11 +16,11 @@ from ..waveform import Array
 from .circuit import GROUND, Circuit
 from .interpolation import Admittivities, Solution
 
-_FIRST, _LAST, _PORTS = 0, 1, slice(2, 4)  # where current enters a stretch
+_FIRST, _LAST, _PORTS = 0, 1, slice(2, 4)  # where current enters a line
 
 
-class Stretch(NamedTuple):
-    """Slices of one cross-section. The matrices are (material, group, node, node), in metres."""
+class Line(NamedTuple):
+    """A multiconductor line: slices of one cross-section. The matrices are (material, group, node, node), in metres."""
 
     lengths_m: Array
     across: Array  # for each metre of a slice's length
@@ -40,7 +40,7 @@ class Stretch(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """From one stretch's last slice to the next one's first. In each patch, two materials are in series."""
+    """From one line's last slice to the next one's first. In each patch, two materials are in series."""
 
     materials: Array  # (patch, 2)
     shares: Array  # of the way that lies in each of the two
@@ -54,25 +54,25 @@ class Joint(NamedTuple):
 class Ladder:
     """Several groups of harmonics, which have the same slices and do not touch each other."""
 
-    stretches: list[Stretch]
+    lines: list[Line]
     joints: list[Joint]
 
     def solve(self, admittivities: Array) -> Solution:
-        alone = [_Alone(stretch, admittivities) for stretch in self.stretches]
+        opened = [_OpenLine(line, admittivities) for line in self.lines]
         joints = [_weighted(joint.shape_m, joint.admittivities(admittivities)) for joint in self.joints]
-        volts = [each.volts(*ends) for each, ends in zip(alone, _end_currents(alone, joints), strict=True)]
+        volts = [each.volts(*ends) for each, ends in zip(opened, _end_currents(opened, joints), strict=True)]
         impedance = sum(
-            np.einsum("gn,fbgns->fbs", stretch.under_pads, part) @ stretch.along_pads
-            for stretch, part in zip(self.stretches, volts, strict=True)
+            np.einsum("gn,fbgns->fbs", line.under_pads, part) @ line.along_pads
+            for line, part in zip(self.lines, volts, strict=True)
         )
         return Solution(np.asarray(impedance), -admittivities[..., None, None] * self._products(admittivities, volts))
 
     def _products(self, admittivities: Array, volts: list[Array]) -> Array:
-        """The two ports' fields, multiplied and summed over each material: by reciprocity, -dZ / d admittivity."""
+        """-dZ / d admittivity by the adjoint method: the product of the two ports' fields over each material."""
         products = np.zeros((*admittivities.shape, 2, 2), complex)
-        for stretch, part in zip(self.stretches, volts, strict=True):
-            products += _quadratic_form(stretch.across, part, stretch.lengths_m)
-            products += _quadratic_form(stretch.along, np.diff(part), 1 / stretch.gaps_m)
+        for line, part in zip(self.lines, volts, strict=True):
+            products += _quadratic_form(line.across, part, line.lengths_m)
+            products += _quadratic_form(line.along, np.diff(part), 1 / line.gaps_m)
         for joint, (before, after) in zip(self.joints, pairwise(volts), strict=True):
             beside = np.concatenate([before[..., -1:], after[..., :1]], axis=-2)
             patches = _quadratic_form(joint.shape_m, beside, np.ones(1))
@@ -82,16 +82,16 @@ class Ladder:
         return products
 
 
-class _Alone:
-    """A stretch with nothing joined to its ends. Its arrays begin with (frequency, group)."""
+class _OpenLine:
+    """A line with both ends open. Its arrays begin with (frequency, group)."""
 
-    def __init__(self, stretch: Stretch, admittivities: Array) -> None:
-        across, along = _weighted(stretch.across, admittivities), _weighted(stretch.along, admittivities)
-        decays, self._from_modes, self._to_modes = _modes(across, along, stretch.blocks)
-        sources = np.zeros((len(stretch.lengths_m), 4))
-        sources[0, _FIRST], sources[-1, _LAST], sources[:, _PORTS] = 1, 1, stretch.along_pads
-        self._profiles = _profiles(stretch, decays, sources)  # (frequency, group, mode, source, slice)
-        self._pads = self._to_modes @ stretch.under_pads[..., None]
+    def __init__(self, line: Line, admittivities: Array) -> None:
+        across, along = _weighted(line.across, admittivities), _weighted(line.along, admittivities)
+        decays, self._from_modes, self._to_modes = _modes(across, along, line.blocks)
+        sources = np.zeros((len(line.lengths_m), 4))
+        sources[0, _FIRST], sources[-1, _LAST], sources[:, _PORTS] = 1, 1, line.along_pads
+        self._profiles = _profiles(line, decays, sources)  # (frequency, group, mode, source, slice)
+        self._pads = self._to_modes @ line.under_pads[..., None]
 
     def impedance(self, to: int, source: int) -> Array:
         """From the currents into one end's nodes to the volts of one end's nodes."""
@@ -124,13 +124,13 @@ def _modes(across: Array, along: Array, blocks: int) -> tuple[Array, Array, Arra
     return decays.reshape(shape[:-1]), next(whole), next(whole)
 
 
-def _profiles(stretch: Stretch, decays: Array, sources: Array) -> Array:
-    """Each mode's volts along the stretch for each column of `sources`.
+def _profiles(line: Line, decays: Array, sources: Array) -> Array:
+    """Each mode's volts along the line for each column of `sources`.
 
-    Each slice in turn is folded into the next, which keeps the digits of a signal however far it has fallen.
+    This is the Thomas algorithm in a form without subtraction, which keeps the digits of a signal however far it falls.
     """
-    links = np.append(1 / stretch.gaps_m, 0)
-    shunts = np.multiply.outer(stretch.lengths_m, decays.ravel())
+    links = np.append(1 / line.gaps_m, 0)
+    shunts = np.multiply.outer(line.lengths_m, decays.ravel())
     volts = np.empty((*sources.shape, decays.size), complex)
     passed = np.empty_like(shunts)  # the share of a slice's current that its link takes on to the next
     behind, arriving = 0, 0
@@ -145,20 +145,20 @@ def _profiles(stretch: Stretch, decays: Array, sources: Array) -> Array:
     return np.ascontiguousarray(volts.T).reshape(*decays.shape, *sources.shape[::-1])
 
 
-def _end_currents(stretches: list[_Alone], joints: list[Array]) -> list[tuple[Array, Array]]:
-    """What the joints feed into the first and the last slice of each stretch, for one ampere into each port.
+def _end_currents(lines: list[_OpenLine], joints: list[Array]) -> list[tuple[Array, Array]]:
+    """What the joints feed into the first and the last slice of each line, for one ampere into each port.
 
     All that lies behind a joint is one Thevenin source, which is carried forward from joint to joint.
     """
-    volts, ohms = stretches[0].driven(_LAST), stretches[0].impedance(_LAST, _LAST)
+    volts, ohms = lines[0].driven(_LAST), lines[0].impedance(_LAST, _LAST)
     size, nothing = ohms.shape[-1], np.zeros_like(volts)
-    fed = []  # the joint's currents for each port, then for each ampere into the next stretch's far end
-    for joint, stretch in zip(joints, stretches[1:], strict=True):
-        loaded = [ohms @ joint[..., :size, :], stretch.impedance(_FIRST, _FIRST) @ joint[..., size:, :]]
-        unloaded = np.block([[volts, np.zeros_like(ohms)], [stretch.driven(_FIRST), stretch.impedance(_FIRST, _LAST)]])
+    fed = []  # the joint's currents for each port, then for each ampere into the next line's far end
+    for joint, line in zip(joints, lines[1:], strict=True):
+        loaded = [ohms @ joint[..., :size, :], line.impedance(_FIRST, _FIRST) @ joint[..., size:, :]]
+        unloaded = np.block([[volts, np.zeros_like(ohms)], [line.driven(_FIRST), line.impedance(_FIRST, _LAST)]])
         fed.append(-joint @ np.linalg.solve(np.eye(2 * size) + np.concatenate(loaded, axis=-2), unloaded))
-        onward = stretch.impedance(_LAST, _FIRST) @ fed[-1][..., size:, :]
-        volts, ohms = stretch.driven(_LAST) + onward[..., :2], stretch.impedance(_LAST, _LAST) + onward[..., 2:]
+        onward = line.impedance(_LAST, _FIRST) @ fed[-1][..., size:, :]
+        volts, ohms = line.driven(_LAST) + onward[..., :2], line.impedance(_LAST, _LAST) + onward[..., 2:]
     ends, into_last = [], nothing
     for joint_currents in reversed(fed):
         currents = joint_currents[..., :2] + joint_currents[..., 2:] @ into_last
@@ -187,7 +187,7 @@ def circuit_of(ladders: list[Ladder], admittivities: Admittivities) -> Circuit:
     ports = []
     first_node, first_patch = 0, len(MATERIALS)
     for ladder in ladders:
-        ladder_ports = np.concatenate([stretch.ports for stretch in ladder.stretches]).swapaxes(0, 1)
+        ladder_ports = np.concatenate([line.ports for line in ladder.lines]).swapaxes(0, 1)
         nodes = first_node + np.arange(ladder_ports[..., 0].size).reshape(ladder_ports.shape[:-1])
         branches += _ladder_branches(ladder, nodes.swapaxes(0, 1), first_patch)
         ports.append(ladder_ports.reshape(-1, 2))
@@ -206,11 +206,11 @@ class _Branches(NamedTuple):
 
 def _ladder_branches(ladder: Ladder, nodes: Array, first_patch: int) -> Iterator[_Branches]:
     """`nodes` numbers the ladder's nodes, as (slice, group, node)."""
-    parts = np.split(nodes, np.cumsum([len(stretch.lengths_m) for stretch in ladder.stretches])[:-1])
-    for stretch, part in zip(ladder.stretches, parts, strict=True):
-        yield _branches(stretch.across, part, stretch.lengths_m)
-        link = np.block([[stretch.along, -stretch.along], [-stretch.along, stretch.along]])
-        yield _branches(link, np.concatenate([part[:-1], part[1:]], axis=-1), 1 / stretch.gaps_m)
+    parts = np.split(nodes, np.cumsum([len(line.lengths_m) for line in ladder.lines])[:-1])
+    for line, part in zip(ladder.lines, parts, strict=True):
+        yield _branches(line.across, part, line.lengths_m)
+        link = np.block([[line.along, -line.along], [-line.along, line.along]])
+        yield _branches(link, np.concatenate([part[:-1], part[1:]], axis=-1), 1 / line.gaps_m)
     for joint, (before, after) in zip(ladder.joints, pairwise(parts), strict=True):
         found = _branches(joint.shape_m, np.concatenate([before[-1:], after[:1]], axis=-1), np.ones(1))
         yield found._replace(tissue=found.tissue + first_patch)

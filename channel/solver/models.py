@@ -10,23 +10,20 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from ..anatomy.body import PRESETS, Body
-from ..anatomy.contact_impedance import contacts_ohm
-from ..anatomy.tissues import TissueTable
+from ..anatomy.tissues import LIVING_BAND, TissueTable
 from ..description import Description, merged
-from ..legacy.gabriel_network import gabriel_circuit
 from ..response import Response, hertz
 from ..terminals import Electrodes, FrontEnd
 from ..waveform import Array, Band
 from .circuit import Circuit
-from .interpolation import swept
-from .ladder import circuit_of
-from .multipath import multipath_circuit
-from .network import Network, network
+from .network import Network
+from .physics import physics_of
 from .uncertainty import GainRange, gain_range
 
 MODELS = ("network", "multipath", "ideal")
 LOWEST_HZ, HIGHEST_HZ = 10.0, 100e6
 _USUAL_BAND, _SHOWN_POINTS = Band(10e3, 1e6), 201
+_EXTRAPOLATED = "The living tissues were measured from 1 kHz to 1 MHz, and are extrapolated beyond."
 
 
 class Channel(Description):
@@ -46,9 +43,7 @@ class Channel(Description):
                 "transmitter to the receiver. Lengthen the body or shrink the pads"
             )
         for name, segment in (("arm", self.body.arm), ("palm", self.body.palm)):
-            # The circuit of the `gabriel` tissues leaves out a slab's edges.
-            face = segment.inner_width_mm if self.body.tissue_set == "gabriel" else segment.width_mm
-            room = face if segment.shape == "flat" else math.pi * segment.width_mm
+            room = physics_of(self.body).face_mm(segment) if segment.shape == "flat" else math.pi * segment.width_mm
             if spacing + side > room:
                 raise ValueError(
                     f"electrodes.spacing_mm = {spacing:g} and side_mm = {side:g} need {spacing + side:g} mm "
@@ -84,22 +79,20 @@ class Channel(Description):
 
     def contacts_ohm(self, frequency_hz: ArrayLike) -> Array:
         """Between one pad and the tissue under it, as (frequency, 2): on the arm, and on the palm."""
-        return contacts_ohm(self.body, self.electrodes, np.atleast_1d(np.asarray(frequency_hz, float)))
+        f = np.atleast_1d(np.asarray(frequency_hz, float))
+        return physics_of(self.body).contacts_ohm(self.body, self.electrodes, f)
 
     def circuit(self) -> Circuit:
         """The tissue between the pads."""
         solver = self._solver()
-        return solver if isinstance(solver, Circuit) else circuit_of(solver.ladders, self.body.admittivities)
+        return solver if isinstance(solver, Circuit) else solver.circuit()
 
     def response(self, frequency_hz: ArrayLike) -> Response:
         """The response at the given frequencies, which it holds in rising order."""
         f = self._checked(frequency_hz)
         if self.model == "ideal":
             return Response(f, np.tile([[0j, 1], [1, 0]], (len(f), 1, 1)), self.front_end, np.full(len(f), np.nan + 0j))
-        solver = self._solver()
-        if isinstance(solver, Circuit):
-            return self._terminated(f, solver.impedance_ohm(f))
-        return self._terminated(f, swept(solver.solve, self.body.admittivities, f).impedance_ohm)
+        return self._terminated(f, self._solver().impedance_ohm(f))
 
     def gain_range(self, frequency_hz: ArrayLike) -> GainRange:
         """The response, and its lowest and highest gain with fat and muscle anywhere in their 95 % intervals.
@@ -111,6 +104,13 @@ class Channel(Description):
             return GainRange.unstated(self.response(f))
         return gain_range(self.body, self._solver().solve, f, partial(self._terminated, f))
 
+    def cautions(self, frequency_hz: ArrayLike) -> list[str]:
+        """A sentence for each reason to doubt the response at these frequencies, which may be the ends of a band."""
+        f = np.unique(np.asarray(frequency_hz, float)).round(6)
+        if self.model == "ideal" or self.body.tissue_set != "in-vivo":
+            return []
+        return [_EXTRAPOLATED] if f[0] < LIVING_BAND.low_hz or f[-1] > LIVING_BAND.high_hz else []
+
     def _checked(self, frequency_hz: ArrayLike) -> Array:
         f = np.unique(np.asarray(frequency_hz, float))
         self.check_covers(Band(f[0], f[-1]) if len(f) else Band(0, 0))
@@ -119,11 +119,7 @@ class Channel(Description):
     def _solver(self) -> Circuit | Network:
         if self.model == "ideal":
             raise ValueError("the ideal model has no circuit. Choose network or multipath.")
-        if self.model == "multipath":
-            return multipath_circuit(self.body, self.electrodes)
-        if self.body.tissue_set == "gabriel":
-            return gabriel_circuit(self.body, self.electrodes)
-        return network(self.body, self.electrodes)
+        return physics_of(self.body).circuits[self.model](self.body, self.electrodes)
 
     def _terminated(self, f: Array, tissue_ohm: Array) -> Response:
         """The response of a tissue with this Z matrix, behind its contacts and over the earth floor."""

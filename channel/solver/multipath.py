@@ -48,13 +48,7 @@ def multipath_circuit(body: Body, electrodes: Electrodes) -> Circuit:
     for port, plane in enumerate([0, len(segments)]):
         ports[[_node(plane, 2 * SKIN, 0), _node(plane, 2 * SKIN, 1)], port] = 1, -1
     one, other, tissue, shape_mm = map(np.array, zip(*branches, strict=True))
-    nodes = np.array([one, other])
-    if body.tissue_set != "gabriel":
-        return Circuit(MATERIALS, nodes, tissue, shape_mm * 1e-3, ports, body.admittivities)
-    # Gabriel's muscle is one material, whose anisotropy is a plain factor on a branch's shape.
-    is_along = tissue == MUSCLE_ALONG
-    shape_mm *= np.where(is_along, body.muscle_anisotropy, 1)
-    return Circuit(body.tissues, nodes, np.where(is_along, MUSCLE, tissue), shape_mm * 1e-3, ports)
+    return Circuit(MATERIALS, np.array([one, other]), tissue, shape_mm * 1e-3, ports, body.admittivities)
 
 
 def _layers_mm(body: Body, segment: Segment) -> Array:

@@ -11,7 +11,7 @@ from ..anatomy.body import Body
 from ..anatomy.tissues import Cole, admittivity, living_coles
 from ..response import Response
 from ..waveform import Array
-from .interpolation import ROUGH, Admittivities, Solver, swept
+from .interpolation import COARSE, Admittivities, Solver, sweep
 
 WHAT_IT_COVERS = (
     "The range is over the 95 % intervals of living fat and muscle. It leaves out sizes, skin, contacts and the earth "
@@ -24,7 +24,7 @@ _INTERVALS = {
     "muscle_across": ([0.10, 0.48], [0.16, 1.00]),
     "muscle_along": ([0.52, 0.72], [0.60, 0.85]),
 }
-_WORTH_SOLVING_DB = 0.05  # a range of many decibels needs no hundredths
+_TOLERANCE_DB = 0.05  # a range of many decibels needs no hundredths
 
 
 class GainRange(NamedTuple):
@@ -45,24 +45,24 @@ class GainRange(NamedTuple):
 
 
 def gain_range(body: Body, solve: Solver, frequency_hz: Array, terminated: Callable[[Array], Response]) -> GainRange:
-    """The extremes over the corners, at which each tissue is at one end of its interval.
+    """Corner analysis: the extremes with each tissue at either end of its interval.
 
-    The slopes of the usual solution foretell which corners those are, so that only they need solving.
+    The sensitivities of the nominal solution predict the worst corners, so that only they need solving.
     """
-    usual = swept(solve, body.admittivities, frequency_hz)
-    response = terminated(usual.impedance_ohm)
+    nominal = sweep(solve, body.admittivities, frequency_hz)
+    response = terminated(nominal.impedance_ohm)
     corners = [partial(body.admittivities, published=published) for published in corner_tissues()]
 
-    def foretold_db(corner: Admittivities) -> Array:
+    def predicted_db(corner: Admittivities) -> Array:
         nepers = np.log(corner(frequency_hz) / body.admittivities(frequency_hz))
-        change = np.einsum("fm,fmab->fab", nepers, usual.relative_slopes)
-        return terminated(usual.impedance_ohm * np.exp(change)).gain_db
+        change = np.einsum("fm,fmab->fab", nepers, nominal.relative_sensitivities)
+        return terminated(nominal.impedance_ohm * np.exp(change)).gain_db
 
-    foretold = np.array([foretold_db(corner) for corner in corners])
-    # Fat both feeds the muscle and shunts it, so slopes cannot rank its two ends. Each half of the corners has one.
+    predicted = np.array([predicted_db(corner) for corner in corners])
+    # Fat both feeds the muscle and shunts it, so its slope cannot rank its two ends. Each half of the corners has one.
     halves = np.split(np.arange(len(corners)), 2)
-    chosen = [half[row] for half in halves for sign in (1, -1) for row in _highest(sign * foretold[half])]
-    solved = [swept(solve, corners[index], frequency_hz, ROUGH).impedance_ohm for index in set(chosen)]
+    chosen = [half[row] for half in halves for sign in (1, -1) for row in _highest(sign * predicted[half])]
+    solved = [sweep(solve, corners[index], frequency_hz, COARSE).impedance_ohm for index in set(chosen)]
     gains_db = np.array([response.gain_db, *(terminated(z).gain_db for z in solved)])
     return GainRange(response, gains_db.min(axis=0), gains_db.max(axis=0))
 
@@ -86,8 +86,8 @@ def _through(cole: Cole, conductivities: list[float]) -> Cole:
 
 
 def _highest(gains_db: Array) -> set[int]:
-    """Few rows of (corner, frequency) among which the highest is, or as good as, at every frequency."""
-    is_highest = gains_db >= gains_db.max(axis=0) - _WORTH_SOLVING_DB
+    """A few rows of (corner, frequency) that between them hold the highest gain at each frequency: a greedy cover."""
+    is_highest = gains_db >= gains_db.max(axis=0) - _TOLERANCE_DB
     chosen = set()
     while is_highest.size:
         best = int(is_highest.sum(axis=1).argmax())

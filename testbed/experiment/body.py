@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ...channel import PRESETS, Body, Subject, sample_body
-from ...channel.anatomy.body import GABRIEL_KEYS, SEGMENTS, checked_tissues
+from ...channel.anatomy.body import SEGMENTS, checked_tissues, with_implied_tissues
 from ...channel.anatomy.sizes import at_distance
 from ...channel.description import Description
 from .checking import one_of
@@ -44,9 +44,7 @@ class BodyChoice(Subject):
     @model_validator(mode="before")
     @classmethod
     def _with_tissues(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and any(given.get(key) is not None for key in GABRIEL_KEYS):
-            return {"tissues": "gabriel", **given}
-        return given
+        return with_implied_tissues(given) if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
     def _is_one_body(self) -> Self:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ...channel import GainRange, Response
-from ...channel.anatomy.tissues import LIVING_BAND
 from ...channel.link.link import occupied_band
 from ...channel.response import decibels, hertz, open_circuit_z21
 from ...channel.solver.models import MODELS, shown_hz
@@ -58,11 +57,8 @@ def range_of(settings: Settings, frequency_hz: Sequence[float] | None = None) ->
     if settings.link.model not in MODELS:
         return GainRange.unstated(_measured(settings, frequency_hz))
     ranged = settings.channel().gain_range(_usual_hz(settings) if frequency_hz is None else frequency_hz)
-    low_hz, high_hz = ranged.response.frequency_hz[[0, -1]].round(6)
-    if ranged.is_stated and (low_hz < LIVING_BAND.low_hz or high_hz > LIVING_BAND.high_hz):
-        log.warning(
-            "the living tissues were measured from %s to %s, and are extrapolated beyond", *map(hertz, LIVING_BAND)
-        )
+    for sentence in settings.channel().cautions(ranged.response.frequency_hz):
+        log.warning("%s", sentence)
     return ranged
 
 

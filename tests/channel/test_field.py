@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from galvanic.channel import PRESETS, Channel
-from galvanic.channel.solver.network import Mesh, network
+from galvanic.channel.solver import network
 
 reference = runpy.run_path(str(Path(__file__).with_name("field_reference.py")))
 field_z = runpy.run_path(str(Path(__file__).with_name("field_solver.py")))["field_z"]
@@ -54,12 +54,16 @@ def test_the_3d_solver_tends_to_the_exact_solution(fixtures):
     assert 2 * fine - coarse == pytest.approx(row.z21_db_ohm, abs=0.2)
 
 
-def test_a_finer_mesh_changes_little():
+def test_a_finer_mesh_changes_little(monkeypatch):
     channel = Channel(body=PRESETS["child"])
-    materials = channel.body.admittivities(np.array([4e5]))
-    meshes = Mesh(), Mesh(coupled=2, harmonics=2, step=0.5)
-    usual, fine = (network(channel.body, channel.electrodes, mesh).solve(materials).impedance_ohm for mesh in meshes)
-    np.testing.assert_allclose(usual, fine, rtol=0.04)
+    usual = channel.response([4e5])
+    monkeypatch.setattr(network, "_FEWEST_COUPLED", 12)
+    monkeypatch.setattr(network, "_HARMONICS_PER_PAD", 2)
+    for name in ("_FINE", "_COARSE"):
+        monkeypatch.setattr(network, name, network._Grading(*np.divide(getattr(network, name), 2)))
+    fine = channel.response([4e5])
+    assert fine.z21_ohm != usual.z21_ohm
+    np.testing.assert_allclose([usual.z21_ohm, usual.input_ohm], [fine.z21_ohm, fine.input_ohm], rtol=0.04)
 
 
 @pytest.mark.parametrize("shape", ["round", "flat"])

@@ -56,6 +56,12 @@ def test_living_skin_is_held_beyond_its_measured_band(name):
         np.testing.assert_allclose(values[[0, 3]], values[[1, 2]])
 
 
+def test_a_band_beyond_the_living_tissues_measurements_gets_a_caution():
+    child = Channel(body=PRESETS["child"])
+    assert child.cautions((1e3, 1e6)) == child.changed({"body.tissues": 0.5}).cautions((9e6, 11e6)) == []
+    assert "extrapolated" in child.cautions((9e6, 11e6))[0] and "extrapolated" in child.cautions([500])[0]
+
+
 def test_an_unknown_tissue_lists_the_known_ones():
     with pytest.raises(ValueError, match="muscle"):
         admittivity("mussel", 1e5)

@@ -1,4 +1,4 @@
-"""The `network` model of the `gabriel` tissues. Stored runs and captures depend on its every figure: do not change it.
+"""The physics of release 0.1.0, which the `gabriel` tissues keep. Stored runs and captures depend on its every figure.
 
 Around a round limb the potential is a sum of sines, and each of these harmonics obeys a circuit of its own
 in (depth, length). A flat segment is the same circuit unrolled: going over its face, round its edge and
@@ -11,9 +11,12 @@ import math
 from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
-from ..anatomy.body import Body, Segment
+from ..anatomy.body import MUSCLE, MUSCLE_ALONG, Body, Segment
 from ..solver.circuit import GROUND, Circuit
+from ..solver.interpolation import LogAxis, hermite, solve_each
+from ..solver.multipath import multipath_circuit
 from ..terminals import Electrodes
 from ..waveform import Array
 
@@ -21,11 +24,43 @@ from ..waveform import Array
 _RING_SHARES = ([1.0], [0.3, 0.27, 0.22, 0.14, 0.07], [0.55, 0.45], [1.0])
 _RING_LAYER = np.concatenate([[layer] * len(shares) for layer, shares in enumerate(_RING_SHARES)])
 _RING_SHARE = np.concatenate(_RING_SHARES)
-_MUSCLE = 1
 _THINNEST_MM = 1e-3  # stands in for an absent layer
+_SPREAD = np.linspace(0, 1, 65)
 
 
-def gabriel_circuit(body: Body, electrodes: Electrodes) -> Circuit:
+def contacts_ohm(body: Body, electrodes: Electrodes, frequency_hz: Array) -> Array:
+    """The impedance as it was measured on skin, which counts the tissue under the pad a second time."""
+    return np.outer(electrodes.contact_ohm(frequency_hz), [1, 1])
+
+
+def face_mm(segment: Segment) -> float:
+    """This circuit leaves out a slab's edges."""
+    return segment.inner_width_mm
+
+
+class _Circuit(Circuit):
+    def impedance_ohm(self, frequency_hz: Array) -> Array:
+        """Interpolated from the knots that the release used."""
+        axis = LogAxis(frequency_hz)
+        count = 2 + math.ceil(1.3 * axis.half)
+        if len(frequency_hz) <= count or not axis.decades:
+            return solve_each(self.solve, self.admittivities(frequency_hz)).impedance_ohm
+        knots, step = chebyshev.chebpts1(count)[::-1], 1e-4
+        known, above, below = (self.admittivities(axis.hertz(knots) * math.exp(shift)) for shift in (0, step, -step))
+        dispersion = axis.half * (above - below) / (2 * step) / known
+        residuals = np.zeros((len(frequency_hz), 1))
+        return hermite(solve_each(self.solve, known), knots, dispersion, axis.positions, residuals).impedance_ohm
+
+
+def _multipath(body: Body, electrodes: Electrodes) -> Circuit:
+    """Muscle is one material, whose anisotropy is a plain factor on a branch's shape."""
+    circuit = multipath_circuit(body, electrodes)
+    is_along = circuit.tissue == MUSCLE_ALONG
+    shape_m = circuit.shape_m * np.where(is_along, body.muscle_anisotropy, 1)
+    return _Circuit(body.tissues, circuit.nodes, np.where(is_along, MUSCLE, circuit.tissue), shape_m, circuit.ports)
+
+
+def _network(body: Body, electrodes: Electrodes) -> Circuit:
     rings = np.array([_rings_mm(segment) for segment in body.segments])  # (segment, thickness or girth, ring)
     skin_girth = rings[:, 1, -1]
     # Harmonics finer than a pad average to nothing under it.
@@ -41,7 +76,7 @@ def gabriel_circuit(body: Body, electrodes: Electrodes) -> Circuit:
     # Each cell of (slice, ring) has a node at each corner, and gives each corner a quarter of itself.
     inner, outer = rings[segment, 1, :-1], rings[segment, 1, 1:]
     thickness, half_length = rings[segment, 0, 1:], length[:, None] / 2
-    along = np.where(_RING_LAYER == _MUSCLE, body.muscle_anisotropy, 1)
+    along = np.where(_RING_LAYER == MUSCLE, body.muscle_anisotropy, 1)
     per_plane = len(_RING_LAYER) + 1
     corner = first[:, None] * per_plane + np.arange(len(_RING_LAYER))
     flat = np.array([s.shape == "flat" for s in body.segments])[segment]
@@ -68,7 +103,7 @@ def gabriel_circuit(body: Body, electrodes: Electrodes) -> Circuit:
     one, other, shape_mm = (np.ravel(part) for part in zip(*branches, strict=True))
     tissue = np.resize(_RING_LAYER, len(one))
     # The mean square of a sine is one half.
-    return Circuit(body.tissues, np.array([one, other]), tissue, shape_mm / 2 * 1e-3, ports)
+    return _Circuit(body.tissues, np.array([one, other]), tissue, shape_mm / 2 * 1e-3, ports)
 
 
 def _rings_mm(segment: Segment) -> Array:
@@ -102,4 +137,4 @@ def _planes_mm(body: Body, electrodes: Electrodes, harmonic: int, girth_mm: floa
     return np.concatenate(planes)
 
 
-_SPREAD = np.linspace(0, 1, 65)
+CIRCUITS = {"network": _network, "multipath": _multipath}
