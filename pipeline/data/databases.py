@@ -88,7 +88,7 @@ def fetch_database(name: str, base_url: str | None = None, *, people: int | None
 
     Of a large database, only the records of the first `people` are fetched.
     """
-    from .download import database_url
+    from .download import database_urls
 
     database = look_up(DATABASES, name, "database")
     by_hand = Path(os.environ.get("GALVANIC_DATA") or "$GALVANIC_DATA") / name
@@ -99,17 +99,17 @@ def fetch_database(name: str, base_url: str | None = None, *, people: int | None
         )
     if people is not None and people < 1:
         raise ValueError(f"{people} people cannot be fetched. Ask for 1 or more.")
-    url = database_url(database.remote_name or name, database.version, base_url)
+    urls = database_urls(database.remote_name or name, database.version, base_url)
     folder = cache_folder() / "data" / name
     was_whole = _is_whole(name, folder)
     folder.mkdir(parents=True, exist_ok=True)
     if not was_whole:
         (folder / _UNFINISHED).touch()
     try:
-        got_everyone = _download(name, url, folder, people if database.is_large else None)
+        got_everyone = _download(name, urls, folder, people if database.is_large else None)
     except ConnectionError as error:
         raise ValueError(
-            f"{name} cannot be downloaded: {error}. Try again, or put the files of {url}/ in {by_hand} by "
+            f"{name} cannot be downloaded: {error}. Try again, or put the files of {urls[0]}/ in {by_hand} by "
             "hand, with GALVANIC_DATA naming the folder above it."
         ) from None
     if was_whole or got_everyone:
@@ -200,13 +200,17 @@ def _entries(name: str, folder: Path) -> list[Entry]:
     return catalogue(name, list(database_files(name, folder)), folder / DATABASES[name].index)
 
 
-def _download(name: str, url: str, folder: Path, people: int | None) -> bool:
+def _download(name: str, urls: list[str], folder: Path, people: int | None) -> bool:
     """Fetch the files of the first `people`, and say whether those are all."""
+    import requests
+    from filelock import FileLock
+
     from .download import Download
 
     database = DATABASES[name]
-    with Download(url, folder) as remote:
-        files = [file for file in remote.files if re.fullmatch(database.files, file)]
+    with FileLock(folder / ".lock"), requests.Session() as session:
+        remote = Download(session, urls, folder)
+        files = [file for file in remote.checksums if re.fullmatch(database.files, file)]
         if not database.is_large:
             remote.fetch(files)
             return True

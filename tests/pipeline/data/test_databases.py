@@ -1,18 +1,24 @@
 import hashlib
+import socket
 import threading
 from collections import Counter
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from galvanic.pipeline import fetch_database, find_database, load_database
+from galvanic.pipeline.data import download
 from galvanic.pipeline.data.databases import files_read
 from galvanic.pipeline.data.protocols import split_recordings
 from galvanic.pipeline.training import deepfilter
 from galvanic.pipeline.weights import trained_on
 from galvanic.testbed.experiment.settings import Settings
 from galvanic.testbed.point.inputs import Loader
+
+NOW = 1_700_000_000
 
 
 def people(recordings):
@@ -65,6 +71,13 @@ class Mirror(BaseHTTPRequestHandler):
         server, name = self.server, self.path.rpartition("/")[2]
         start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if server.resumes else 0
         server.requests.append((name, start))
+        server.paths.append(self.path)
+        if refusals := server.refusals.get(self.path):
+            status, retry_after = refusals.pop(0)
+            self.send_response(status)
+            if retry_after:
+                self.send_header("Retry-After", retry_after)
+            return self.end_headers()
         if name not in server.files:
             return self.send_error(404)
         body = server.files[name][start:]
@@ -87,6 +100,8 @@ def mirror(monkeypatch, tmp_path):
     monkeypatch.delenv("GALVANIC_DATA", raising=False)
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.requests, server.faults, server.resumes = [], [], True
+        server.paths, server.refusals, server.pauses = [], {}, []
+        monkeypatch.setattr(download, "time", SimpleNamespace(sleep=server.pauses.append, time=lambda: NOW))
         server.url, server.folder = f"http://127.0.0.1:{server.server_port}", tmp_path / "data" / "nstdb"
 
         def serve(files):
@@ -125,6 +140,55 @@ def test_a_download_that_fails_is_never_taken_for_a_database(mirror):
     assert (mirror.folder / "bw.hea").exists()
     assert not (mirror.folder / "bw.dat").exists()
     assert find_database("nstdb") is None
+
+
+@pytest.mark.parametrize("name", ["SHA256SUMS.txt", "bw.dat"])
+@pytest.mark.parametrize(
+    ("refusals", "pauses"),
+    [
+        ([(503, None), (502, None), (500, "soon"), (429, "0")], [1, 2, 4, 8]),
+        ([(503, "30"), (429, formatdate(NOW + 90, usegmt=True))], [30, 90]),
+    ],
+)
+def test_a_busy_server_is_given_time(mirror, name, refusals, pauses):
+    mirror.refusals[f"/nstdb/{name}"] = list(refusals)
+    assert fetch_database("nstdb", mirror.url) == find_database("nstdb")
+    assert mirror.pauses == pauses
+
+
+@pytest.mark.parametrize(
+    ("refusal", "tries", "words"),
+    [((503, None), 5, "answered 503"), ((404, None), 1, "answered 404"), ((503, "3600"), 1, "wait of 3600 s")],
+)
+def test_a_server_is_not_waited_for_without_end(mirror, refusal, tries, words):
+    mirror.refusals["/nstdb/bw.dat"] = [refusal] * 9
+    with pytest.raises(ValueError, match=words):
+        fetch_database("nstdb", mirror.url)
+    assert (mirror.paths.count("/nstdb/bw.dat"), len(mirror.pauses)) == (tries, tries - 1)
+
+
+def test_a_server_that_is_down_is_tried_again(mirror):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(ValueError, match=r"cannot be reached|timed out"):
+            fetch_database("nstdb", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+    assert mirror.pauses == [1, 2, 4, 8]
+
+
+@pytest.mark.parametrize(
+    ("refusals", "paths"),
+    [
+        ({}, "home/SHA256SUMS.txt copy/bw.dat copy/bw.hea"),
+        ({"/copy/bw.dat": [(403, None)]}, "home/SHA256SUMS.txt copy/bw.dat home/bw.dat home/bw.hea"),
+        ({"/home/SHA256SUMS.txt": [(503, "9")]}, "home/SHA256SUMS.txt copy/SHA256SUMS.txt copy/bw.dat copy/bw.hea"),
+    ],
+)
+def test_physionet_gives_the_checksums_its_copy_the_files_and_either_stands_in(mirror, monkeypatch, refusals, paths):
+    monkeypatch.setattr(download, "SERVERS", (f"{mirror.url}/home", f"{mirror.url}/copy"))
+    monkeypatch.delenv("GALVANIC_PHYSIONET_URL")
+    mirror.refusals = refusals
+    fetch_database("nstdb")
+    assert (mirror.paths, mirror.pauses) == ([f"/{path}" for path in paths.split()], [])
 
 
 def test_a_damaged_file_is_repaired(mirror):
