@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import shutil
 import tempfile
 import unicodedata
 import warnings
@@ -261,7 +262,10 @@ def _as_wfdb_takes_it(path: Path, record: Record) -> Iterator[str]:
     lines = [f"{signal.file} {line.split(None, 1)[1]}" for signal, line in zip(record.signals, lines, strict=True)]
     with tempfile.TemporaryDirectory() as folder:
         for name in {signal.file for signal in record.signals}:
-            Path(folder, name).symlink_to(path.absolute().parent / name)
+            try:
+                Path(folder, name).symlink_to(path.absolute().parent / name)
+            except OSError:  # Windows needs a privilege for symbolic links
+                shutil.copyfile(path.parent / name, Path(folder, name))
         Path(folder, "plain.hea").write_text("\n".join([" ".join(["plain", *first.split()[1:4]]), *lines]), "utf-8")
         yield str(Path(folder, "plain"))
 

@@ -70,7 +70,7 @@ def library(name: str, path: Path) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise ValueError(f"{path} needs the library {name}. Install it with: pip install 'galvanic[files]'") from None
+        raise ValueError(f"{path} needs the library {name}. Install it with: pip install {name}") from None
 
 
 @contextmanager

@@ -1,4 +1,6 @@
 import datetime
+from pathlib import Path
+from unittest.mock import Mock
 
 import edfio
 import numpy as np
@@ -165,7 +167,10 @@ def test_a_header_may_have_an_unusual_date_or_name(layouts, name, date):
 
 
 @pytest.mark.parametrize("form", ["16", "212", "24"])
-def test_each_packing_is_read_below_such_a_header(write_record, wave, form):
+@pytest.mark.parametrize("may_link", [True, False])
+def test_each_packing_is_read_below_such_a_header(write_record, wave, monkeypatch, form, may_link):
+    if not may_link:
+        monkeypatch.setattr(Path, "symlink_to", Mock(side_effect=OSError("A required privilege is not held")))
     odd = np.append(wave, np.nan)
     path = write_record("a", {"I": -odd, "ECG": odd, "III": odd / 2}, form=form)
     path.write_text(

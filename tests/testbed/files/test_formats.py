@@ -166,6 +166,6 @@ def test_a_workbook_is_read_as_its_csv_would_be(tmp_path, wave):
     assert (reading.frequency_hz, reading.values) == (pytest.approx([1000, 2125]), pytest.approx([0.1, 0.01]))
 
 
-def test_a_missing_library_is_named_with_its_extra(write, refused, monkeypatch, wave):
+def test_a_missing_library_is_named(write, refused, monkeypatch, wave):
     monkeypatch.setitem(sys.modules, "bioread", None)
-    refused(read_file, write(acq(wave), "a.acq"), r"pip install 'galvanic\[files\]'")
+    refused(read_file, write(acq(wave), "a.acq"), "pip install bioread$")
