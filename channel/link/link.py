@@ -24,7 +24,7 @@ from .burst import (
 )
 from .delivery import Arrival, Delivery, Sent, deliver
 from .equalizers import Equalizer, zero_forcing
-from .fading import Fading
+from .impairments import Fading
 from .medium import Medium
 from .modems import MODEMS, Modem
 

@@ -13,7 +13,7 @@ from pydantic import (
 
 from ...channel import EQUALIZERS, MODEMS, PRESETS, Channel, Electrodes, FrontEnd, TissueTable
 from ...channel.description import Description
-from ...channel.link.fading import Contact
+from ...channel.link.impairments import Contact
 from ...channel.link.link import occupied_band
 from ...channel.solver.models import HIGHEST_HZ, MODELS
 from ...pipeline.beats.detectors import DETECTORS

@@ -8,8 +8,7 @@ import numpy as np
 
 from ...channel import Delivery
 from ...channel.link.delivery import Arrival, deliver_each
-from ...channel.link.fading import Contact, Fading
-from ...channel.link.interference import Interference
+from ...channel.link.impairments import Contact, Fading, Interference
 from ...pipeline.ecg import Array, Ecg, Recording
 from ...pipeline.noise.artifacts import NoiseBank, add_noise, expand_kinds
 from ...pipeline.noise.model import modelled_noise

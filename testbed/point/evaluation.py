@@ -20,10 +20,10 @@ from .curves import det_curve, plain, response_curve
 from .enrolment import Enrolment
 from .inputs import Inputs
 from .memory import Memory
-from .passage import Passage
 from .probes import Chain, Spread, chunks
 from .receiver import build_receiver
 from .tally import Tally
+from .transport import Passage
 
 _BATCH = 160  # probes that are scored at a time
 _WEIGHTS_OF = {

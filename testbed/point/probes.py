@@ -11,7 +11,7 @@ from ...pipeline.data.protocols import Piece
 from ...pipeline.receiver import Features, Receiver
 from ...pipeline.scoring.metrics import ecg_snrs_db
 from .curves import Example
-from .passage import Passage
+from .transport import Passage
 
 # Each stage runs faster on several probes in a row, while its code and tables are in the CPU's cache.
 _CHUNK_PIECES, _CHUNK_SAMPLES = 32, 1_000_000

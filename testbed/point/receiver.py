@@ -13,7 +13,7 @@ from ...pipeline.keys import KEY_SCHEMES, Assessment, FirstLattice, Iomba, KeySc
 from ...pipeline.receiver import Receiver
 from ..experiment.seeds import stream
 from ..experiment.settings import Settings, method
-from .passage import Passage
+from .transport import Passage
 
 
 def build_receiver(settings: Settings, passage: Passage) -> Receiver:

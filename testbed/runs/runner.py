@@ -19,8 +19,8 @@ from ..point.cache import code_version
 from ..point.inputs import Loader
 from ..results.report import build_report
 from ..results.run import Run
+from ..transport.backend import Media, Prepared
 from ..transport.choice import choose_media, wait_for_enter
-from ..transport.interface import Media, Prepared
 from .folder import RunFolder, as_begun
 from .searching import searched
 from .tasks import Job, Outcome, Task

@@ -10,8 +10,8 @@ from ..experiment.settings import Settings
 from ..point.cache import code_version
 from ..point.evaluation import evaluate
 from ..point.inputs import Inputs
-from ..point.passage import OpenPassage
 from ..point.probes import Spread
+from ..point.transport import OpenPassage
 
 log = logging.getLogger("galvanic")
 # Thread limits, torch's seed and the memory cache belong to the process, so it computes one point at a time.

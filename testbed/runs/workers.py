@@ -9,7 +9,7 @@ from typing import Any
 from ..experiment.seeds import digest
 from ..experiment.settings import Settings
 from ..point.memory import enrolment_facts
-from ..transport.interface import Reach
+from ..transport.backend import Reach
 from .cluster import connect, on_cluster
 from .cores import cores_worth_using, point_by_point, side_by_side
 from .tasks import Compute

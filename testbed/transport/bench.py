@@ -24,11 +24,11 @@ from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.conditions import Conditions
 from ..point.inputs import Inputs, Loader
-from ..point.passage import OpenPassage
 from ..point.transmitter import build_link
+from ..point.transport import OpenPassage
+from .backend import Prepared, Reach
 from .captures import UNMEASURED_CURRENT, Captures, Setup, arrival, sending_key
 from .drive import check_burst, driven_into, flowed_ma
-from .interface import Prepared, Reach
 from .stored import Capture, load_capture, save_capture, unmeasured
 
 log = logging.getLogger("galvanic")

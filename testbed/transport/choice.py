@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .interface import Media
+from .backend import Media
 from .simulated import Simulation
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.cache import hash_files
 from ..point.conditions import Conditions
 from ..point.inputs import Inputs, Loader
-from ..point.passage import OpenPassage
+from ..point.transport import OpenPassage
 from ..results.run import load_run
+from .backend import Prepared, Reach
 from .captures import Captures, Setup, arrival
-from .interface import Prepared, Reach
 from .stored import load_capture, load_split, unmeasured
 
 

@@ -16,9 +16,9 @@ from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.conditions import Conditions
 from ..point.inputs import Inputs, Loader
-from ..point.passage import OpenPassage
 from ..point.transmitter import assumed_in, build_link
-from .interface import Prepared, Reach
+from ..point.transport import OpenPassage
+from .backend import Prepared, Reach
 
 
 class Simulation(Loader):

@@ -5,8 +5,7 @@ import pytest
 
 from galvanic.channel import MODEMS, Channel, FrontEnd, Link, Response, SimulatedBody
 from galvanic.channel.link.delivery import Arrival, deliver, deliver_each
-from galvanic.channel.link.fading import Contact
-from galvanic.channel.link.interference import Interference
+from galvanic.channel.link.impairments import Contact, Interference
 
 HZ = np.array([1e5, 1e6])
 SAMPLES = np.sin(np.arange(3600) / 9).astype(np.float32)

@@ -10,7 +10,7 @@ import scipy
 
 from ....channel import Link, Medium, SimulatedBody, Waveform
 from ....channel.link.delivery import Arrival, deliver
-from ....channel.link.fading import Fading
+from ....channel.link.impairments import Fading
 from ....instruments import BenchFile, open_bench
 from ....pipeline.ecg import Array, Ecg, Recording
 from ...experiment.seeds import stream

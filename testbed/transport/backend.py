@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source
 from ..point.inputs import Inputs
-from ..point.passage import OpenPassage
+from ..point.transport import OpenPassage
 
 
 class Reach(IntEnum):
