@@ -11,8 +11,9 @@ from ...pipeline.ecg import Array, Ecg
 from ...pipeline.identifiers.embedding import Embedder, current_embedder
 from ...pipeline.progress import track
 from ...pipeline.scoring.thresholds import people_needed
+from ...pipeline.storage import locked
 from ..files import ReadOptions, read_folder
-from .gallery_files import load_gallery, locked, save_gallery
+from .gallery_files import load_gallery, save_gallery
 from .recordings import EcgSource, usable_ecg, vectors_of
 from .templates import USUAL_FALSE_ACCEPT_PCT, Calibration, Gallery, Match, Sample, is_among, upright
 

@@ -5,13 +5,11 @@ it is written readable by its owner alone.
 """
 
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from ...pipeline.ecg import Array, Ecg
 from ...pipeline.identifiers.embedding import FIRST_EMBEDDER, current_embedder
@@ -55,13 +53,6 @@ def save_gallery(path: Path, gallery: Gallery) -> None:
         "calibration": found and found._replace(centre=np.asarray(found.centre).tolist())._asdict(),
     }
     save_arrays(path, "gallery", arrays, facts, private=True)
-
-
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keep other processes from changing the gallery meanwhile."""
-    with FileLock(path.with_name(f".{path.name}.lock"), mode=0o600):
-        yield
 
 
 def _gallery(

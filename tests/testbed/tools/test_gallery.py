@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -40,6 +41,14 @@ def test_a_damaged_gallery_is_refused_and_left_as_it_is(path):
     with pytest.raises(ValueError, match="damaged"):
         enroll(path, "bo", ecg_of(1))
     assert path.read_bytes() == damaged
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs symbolic links")
+def test_a_gallery_is_changed_and_locked_where_its_link_points(path):
+    (link := path.with_name("link.gallery")).symlink_to(path)
+    enroll(link, "bo", ecg_of(1))
+    assert (link.is_symlink(), list(load_gallery(path).people)) == (True, ["ann", "bo"])
+    assert not path.with_name(".link.gallery.lock").exists()
 
 
 def test_a_first_version_gallery_keeps_its_people_when_it_is_changed(fixtures, tmp_path, caplog):
