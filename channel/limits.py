@@ -7,13 +7,14 @@ contact current in the public. Both come from secondary sources: check the stand
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .waveform import Array, Waveform, fast_length
+from .waveform import Array, Waveform, fast_length, tone
 
 DC_LIMIT_MA = 0.01
 TOTAL_LIMIT_MA = 10.0
@@ -69,26 +70,29 @@ class _Timing(NamedTuple):
 
     sample_rate_hz: float
     burst: int  # from the first sample that is not faint to the last
-    pulse_lengths: Array  # likewise, of each pulse
-    pulse_bounds: Array  # (start or end, pulse), reaching into the silence on both sides
+    pulse_lengths: Array
+    pulse_bounds: Array  # (before or after, pulse), as places in a running sum
 
 
 def judge_current(current_a: Waveform) -> Exposure:
     """Judge the exact current of a burst, real or on a carrier, with the edges of its start and stop.
 
-    Silence dilutes nothing. Each rms limit holds over the worst 10 ms, or over the burst if that is shorter,
-    and over each pulse alone. The weighted peak is ICNIRP's (Keller 2017, Health Physics 113).
+    Silence dilutes nothing. Each rms limit holds over the worst 10 ms, or over the burst if that is shorter, and
+    over each pulse. The DC limit holds over the burst, the worst 100 ms and each pulse. The weighted peak is
+    ICNIRP's (Keller 2017, Health Physics 113).
     """
-    if not np.isfinite(current_a.samples).all():
+    size = np.abs(current_a.samples)
+    peak_a = float(size.max(initial=0))
+    if not math.isfinite(peak_a):
         return Exposure(math.inf, math.inf, math.inf, math.inf, math.inf)
-    if not current_a.samples.any():
+    if not peak_a:
         return Exposure(0.0, 0.0, 0.0)
-    # At unit peak, so that no square overflows or vanishes.
-    peak_a = float(np.abs(current_a.samples).max())
-    current = _padded(current_a.with_samples(current_a.samples / peak_a))
+    # The silence around it is cut off, so it cannot matter. At unit peak, no square overflows or vanishes.
+    flowing = _extent(size > 0)
+    current = current_a.with_samples(_padded(current_a.samples[flowing], peak_a, current_a.sample_rate_hz))
     peak_ma = 1e3 * peak_a
 
-    size = np.abs(current.samples)
+    size = _padded(size[flowing], peak_a, current.sample_rate_hz)
     timing = _timing(size, current.sample_rate_hz)
     count, is_real = len(size), not current.carrier_hz
     design = _weights if count < 1e5 else _weights.__wrapped__
@@ -101,44 +105,60 @@ def judge_current(current_a: Waveform) -> Exposure:
         weighted = _Rms(total.held / TOTAL_LIMIT_MA, total.brief / TOTAL_LIMIT_MA)
     else:
         weighted = _worst_rms(np.abs(inverse(spectrum * weights.rms, count)), timing)
+    # A real signal may reach half its rate, where the crests between samples show only after oversampling.
+    oversampling = 2 if is_real else 1
+    crest = oversampling * _highest(inverse(spectrum * weights.peak, oversampling * count))
     return Exposure(
         dc_ma=peak_ma * _worst_dc(current, timing),
         rms_ma=peak_ma * total.held,
         weighted=peak_ma * weighted.held,
-        weighted_peak=peak_ma * _highest(inverse(spectrum * weights.peak, count)),
+        weighted_peak=peak_ma * crest,
         brief=peak_ma * max(total.brief / TOTAL_LIMIT_MA, weighted.brief) / _BRIEF_ALLOWANCE,
     )
 
 
-def _padded(current: Waveform) -> Waveform:
-    count = len(current.samples)
-    before = 1 + min(math.ceil(_RINGING_S * current.sample_rate_hz), 100_000)
-    samples = np.zeros(fast_length(count + 2 * before), np.result_type(current.samples, np.float32))
-    samples[before : before + count] = current.samples
-    return current.with_samples(samples)
+def _padded(samples: Array, peak: float, sample_rate_hz: float) -> Array:
+    """At unit peak, with room on both sides for the weighting filters to ring."""
+    before = 2 + min(math.ceil(_RINGING_S * sample_rate_hz), 100_000)
+    padded = np.zeros(fast_length(len(samples) + 2 * before), np.result_type(samples, np.float32))
+    np.divide(samples, peak, out=padded[before : before + len(samples)])
+    return padded
 
 
-def _timing(size: Array, sample_rate_hz: float) -> _Timing:
-    sounding = size > _SILENT
-    starts, ends = (np.flatnonzero(sounding[1:] != sounding[:-1]) + 1).reshape(-1, 2).T
-    shortest = _SHORTEST_S * sample_rate_hz
-    is_gap = starts[1:] - ends[:-1] >= shortest
-    starts = starts[np.append(True, is_gap)]
-    ends = ends[np.append(is_gap, True)]
-
-    # Cutting in the silence keeps a filter's ringing with its pulse, and leaves no charge as a cut carrier would.
-    middles = (ends[:-1] + starts[1:]) // 2
-    ringing = round(_RINGING_S * sample_rate_hz)
-    opens = np.maximum(starts - ringing, np.append(0, middles))
-    closes = np.minimum(ends + ringing, np.append(middles, len(size) - 1))
-    heard = np.maximum.reduceat(size, starts) > 3 * _SILENT
-    lengths = [_length(size[start:end]) for start, end in zip(starts[heard], ends[heard], strict=True)]
-    return _Timing(sample_rate_hz, _length(size), np.maximum(lengths, shortest), np.array([opens, closes])[:, heard])
+def _extent(is_on: Array) -> slice:
+    return slice(int(is_on.argmax()), len(is_on) - int(is_on[::-1].argmax()))
 
 
 def _length(size: Array) -> int:
-    loud = size > _FAINT * size.max()
-    return len(loud) - int(np.argmax(loud)) - int(np.argmax(loud[::-1]))
+    loud = _extent(size > _FAINT * size.max())
+    return loud.stop - loud.start
+
+
+def _pulses(is_on: Array, shortest_gap: int) -> list[tuple[int, int]]:
+    """The start and the end of each stretch between two gaps."""
+    starts, ends = (np.flatnonzero(is_on[1:] != is_on[:-1]) + 1).reshape(-1, 2).T
+    gaps = np.flatnonzero(starts[1:] - ends[:-1] >= shortest_gap)
+    return list(zip([int(starts[0]), *starts[gaps + 1].tolist()], [*ends[gaps].tolist(), int(ends[-1])], strict=True))
+
+
+def _timing(size: Array, sample_rate_hz: float) -> _Timing:
+    """Pulses are found twice: between exact silences, and between stretches that are 60 dB under the peak.
+
+    The first way finds a faint pulse beside a strong one, and the second finds strong ones in a faint hum.
+    """
+    shortest, ringing = round(_SHORTEST_S * sample_rate_hz), round(_RINGING_S * sample_rate_hz)
+    pulses: list[tuple[float, int, int]] = [
+        (end - start, start - 1, end - 1) for start, end in _pulses(size > 0, shortest)
+    ]
+    strong = _pulses(size > _SILENT, shortest)
+    # Cutting in the silence keeps a filter's ringing with its pulse, and leaves no charge as a cut carrier would.
+    cuts = [0, *((end + start) // 2 for (_, end), (start, _) in pairwise(strong)), len(size) - 1]
+    for (start, end), (first, last) in zip(strong, pairwise(cuts), strict=True):
+        if size[start:end].max() > 3 * _SILENT:  # or it is only the fringe of a hum
+            length = max(_length(size[start:end]), _SHORTEST_S * sample_rate_hz)
+            pulses.append((length, max(start - ringing, first), min(end + ringing, last)))
+    table = np.array(pulses).T
+    return _Timing(sample_rate_hz, _length(size), table[0], table[1:].astype(int))
 
 
 class _Rms(NamedTuple):
@@ -148,28 +168,29 @@ class _Rms(NamedTuple):
 
 def _worst_rms(size: Array, timing: _Timing) -> _Rms:
     energy = np.cumsum(size**2, dtype=float)
-    held = max(_worst_window(energy, _RMS_WINDOW_S, timing), _worst_pulse(energy, timing))
-    return _Rms(math.sqrt(held), math.sqrt(_worst_window(energy, _BRIEF_WINDOW_S, timing)))
+
+    def over(window_s: float) -> float:
+        """A burst that is shorter than the window is not spread over it."""
+        window = max(round(window_s * timing.sample_rate_hz), 1)
+        span = min(window, len(energy) - 1)
+        return float((energy[span:] - energy[:-span]).max()) / min(window, timing.burst)
+
+    return _Rms(math.sqrt(max(over(_RMS_WINDOW_S), _worst_pulse(energy, timing))), math.sqrt(over(_BRIEF_WINDOW_S)))
 
 
 def _worst_dc(current: Waveform, timing: _Timing) -> float:
+    """An envelope's charge is complex, and its size is the real charge at the carrier's worst phase."""
     if current.carrier_hz >= current.sample_rate_hz / 2:
         return 0.0
-    real = current.samples.real
+    samples = current.samples.real
     if current.carrier_hz:
-        turn = np.exp(2j * np.pi * current.carrier_hz / current.sample_rate_hz * np.arange(len(real)))
-        real = math.sqrt(2) * (current.samples * turn).real
-    charge = np.cumsum(real, dtype=float)
-    worst = max(abs(float(charge[-1])) / timing.burst, _worst_pulse(charge, timing))
-    if timing.burst > DC_WINDOW_S * timing.sample_rate_hz:
-        return max(worst, _worst_window(charge, DC_WINDOW_S, timing))
-    return worst
-
-
-def _worst_window(running_sum: Array, window_s: float, timing: _Timing) -> float:
-    """The largest mean over a sliding window. A burst that is shorter than the window is not spread over it."""
-    window = min(max(round(window_s * timing.sample_rate_hz), 1), len(running_sum) - 1)
-    return float(np.abs(running_sum[window:] - running_sum[:-window]).max() / min(window, timing.burst))
+        samples = math.sqrt(2) * current.samples * tone(current.carrier_hz / current.sample_rate_hz, len(samples))
+    charge = np.cumsum(samples, dtype=np.result_type(samples, float))
+    # The window may hang over either end, where it holds one half of a slow cycle without the other.
+    window = max(round(DC_WINDOW_S * timing.sample_rate_hz), 1)
+    moved = (charge[:window], charge[window:] - charge[:-window], charge[-1] - charge[-window:])
+    in_window = max(np.abs(each).max(initial=0) for each in moved) / window
+    return float(max(in_window, abs(charge[-1]) / timing.burst, _worst_pulse(charge, timing)))
 
 
 def _worst_pulse(running_sum: Array, timing: _Timing) -> float:
