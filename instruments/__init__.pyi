@@ -1,10 +1,11 @@
 from .bench import Bench as Bench
 from .bench_file import BenchFile as BenchFile
 from .emulator import EmulatedBench as EmulatedBench
+from .errors import OutputUnconfirmedError as OutputUnconfirmedError
 from .measure.check import Finding as Finding
 from .measure.check import check_bench as check_bench
+from .measure.sounding import describe_sounding as describe_sounding
 from .opening import open_bench as open_bench
-from .safety.interlock import OutputUnconfirmedError as OutputUnconfirmedError
 from .safety.interlock import UnsafeError as UnsafeError
 from .scpi.session import InstrumentError as InstrumentError
 from .sound.devices import sound_devices as sound_devices

@@ -151,12 +151,13 @@ class Bench:
         volts = slowed(trace.divided(self.file.preamplifier_gain).volts(), recorded_hz)
         return volts.with_samples(volts.samples[: round(duration_s * volts.sample_rate_hz)])
 
-    def drive_admittance_s(self, band: Band) -> tuple[Array, Array]:
+    def drive_admittance_s(self, band: Band, link: Link | None = None) -> tuple[Array, Array]:
         """Frequencies that cover the band, and the amperes that flow at each for one open-circuit volt.
 
-        They are measured with a short burst at a tenth of the limit, or at half of it if that was too faint.
+        They are measured with a short burst of tones, which on a person starts at the level of `link`.
+        `describe_sounding` says beforehand what will be played.
         """
-        return drive_admittance_s(self, band)
+        return drive_admittance_s(self, band, link)
 
     def burst_symbols(self, link: Link) -> int:
         """The longest burst of this link that fits both instruments' memory."""

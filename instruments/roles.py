@@ -173,7 +173,7 @@ class OpenBench(Rig, Protocol):
     def listen(self, duration_s: float, highest_hz: float) -> Waveform:
         """The volts ahead of the preamplifier while nothing is played, fast enough to hold that frequency."""
 
-    def drive_admittance_s(self, band: Band) -> tuple[Array, Array]:
+    def drive_admittance_s(self, band: Band, link: Link | None = None) -> tuple[Array, Array]:
         """Frequencies that cover the band, and the amperes that flow at each for one open-circuit volt."""
 
     def burst_symbols(self, link: Link) -> int:

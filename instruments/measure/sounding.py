@@ -6,7 +6,10 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar, nnls
 
+from ...channel import Link, limit_ma
+from ...channel.limits import TOTAL_LIMIT_MA
 from ...channel.waveform import Array, Band, phasor
+from ..bench_file import BenchFile
 from ..roles import Rig
 from ..scpi.session import InstrumentError
 from .tones import Sounding, Tones, sound
@@ -14,7 +17,7 @@ from .tones import Sounding, Tones, sound
 WEAK_TONE_DB = 20.0
 PRECISE_DB = 36.0  # above the noise, at which a tone is good to about 1 %
 _POINTS, _CYCLES = 21, 4000
-_SHARES = (0.1, 0.5)  # of the limit. The second is for a body that draws too little to be measured at the first
+_FAINT_SHARE, _USUAL_SHARE, _HIGHEST_SHARE = 0.001, 0.1, 0.5  # of the limit
 _CORNERS_PER_DECADE = 3
 
 
@@ -26,20 +29,50 @@ class Drive:
     gain: Array
 
 
-def drive_admittance_s(rig: Rig, band: Band) -> tuple[Array, Array]:
+def drive_admittance_s(rig: Rig, band: Band, link: Link | None = None) -> tuple[Array, Array]:
     """Frequencies that cover the band, and the amperes that flow at each for one open-circuit volt."""
     if not rig.senses_current:
         raise ValueError("this bench does not measure current. Add [current_sense] to its file: see docs/bench.md.")
     # A decade of tones fixes the trigger's delay, where a link's own narrow band would not. What is left of its error
     # grows with frequency, so the tones reach an octave beyond those that are wanted.
     wide = Band(min(band.low_hz, band.high_hz / 10), max(band.high_hz, min(2 * band.high_hz, rig.highest_hz)))
-    for share in _SHARES:
+    for share in _shares(rig.file, link):
         sounding = sound(rig, wide, _POINTS, share, _CYCLES / band.high_hz)
         if sounding.current and _is_clear(sounding.current, PRECISE_DB):
             break
     frequency_hz = sounding.received.frequency_hz
     wanted = slice(np.searchsorted(frequency_hz, band.high_hz) + 1)
     return frequency_hz[wanted], drive_of(sounding).admittance_s[wanted]
+
+
+def describe_sounding(file: BenchFile, link: Link) -> str:
+    """What will be played to measure the input impedance for this link, or "" if the bench senses no current."""
+    if not file.current_sense:
+        return ""
+    first, *_, last = (f"{100 * share:.2g} %" for share in _shares(file, link))
+    return (
+        f"Before the link's bursts, {_POINTS} tones are played together in a short burst, "
+        f"to measure the input impedance. They use {first} of the current limit, where the link uses about "
+        f"{100 * _share_of(file, link):.2g} %. Only if the current sensor cannot resolve them are they played again, "
+        f"louder, up to {last}."
+    )
+
+
+def _shares(file: BenchFile, link: Link | None) -> list[float]:
+    """Of the limit, in the order in which they are tried. A person starts at the link's level, and rises by 10 dB."""
+    if file.connected != "person":
+        return [_USUAL_SHARE, _HIGHEST_SHARE]
+    first = np.clip(_share_of(file, link) if link else _FAINT_SHARE, 1e-5, _USUAL_SHARE)
+    return [*(first * 10 ** np.arange(0, np.log10(_HIGHEST_SHARE / first) - 0.1, 0.5)), _HIGHEST_SHARE]
+
+
+def _share_of(file: BenchFile, link: Link) -> float:
+    """Of the limit at its carrier, were the body a short circuit."""
+    volts = link.voltage_v or link.current_ma / 1e3 / abs(
+        link.body.at(np.array([link.carrier_hz])).drive_admittance_s[0]
+    )
+    allowed_ma = limit_ma(link.carrier_hz) * file.current_limit_ma / TOTAL_LIMIT_MA
+    return float(1e3 * volts / file.source_ohm / allowed_ma)
 
 
 def drive_of(sounding: Sounding) -> Drive:

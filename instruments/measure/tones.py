@@ -1,5 +1,6 @@
 """Play many tones in one burst, and read each of them from the record."""
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from ...channel.waveform import Array, Band, fast_length
 from ..roles import Rig
 from ..safety.interlock import worst_case
 
+log = logging.getLogger("galvanic")
 _PLAYED_PER_CYCLE, _RECORDED_PER_CYCLE = 10, 4
 _BINS_APART = 8  # so that no tone leaks into the next
 _MAX_CLOCK_OFFSET = 120e-6
@@ -80,11 +82,16 @@ def chord(frequency_hz: Array, sample_rate_hz: float, duration_s: float, boost: 
 
 
 def within_limit(rig: Rig, shape: Waveform, share: float) -> Waveform:
-    """`shape` scaled so that its worst case uses `share` of the limit, or as near to that as the rig can play."""
+    """`shape` scaled so that its worst case uses `share` of the limit, or as near to that as the rig can play.
+
+    On a person it is announced, since its level is not one that the user has set.
+    """
     allowed = share * rig.file.current_limit_ma / TOTAL_LIMIT_MA
-    scale = allowed / max(worst_case(rig.file, shape).shares.values())
-    vpp = 2 * np.abs(shape.samples).max()
-    return shape.with_samples(shape.samples * np.clip(scale, rig.lowest_vpp / vpp, 0.98 * rig.highest_vpp / vpp))
+    exposure, vpp = worst_case(rig.file, shape), 2 * np.abs(shape.samples).max()
+    scale = np.clip(allowed / max(exposure.shares.values()), rig.lowest_vpp / vpp, 0.98 * rig.highest_vpp / vpp)
+    if rig.file.connected == "person":
+        log.info("playing test tones for %.3g ms, at %.2g mA at most", 1e3 * shape.duration_s, scale * exposure.rms_ma)
+    return shape.with_samples(shape.samples * scale)
 
 
 def read_tones(record: Waveform, played: Waveform, frequency_hz: Array) -> Tones:

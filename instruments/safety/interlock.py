@@ -6,11 +6,8 @@ It is a second line of defence. Software cannot replace isolation, series capaci
 import contextlib
 import logging
 import math
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,20 +15,17 @@ from ...channel import Exposure, Waveform, judge_current
 from ...channel.limits import DC_LIMIT_MA, TOTAL_LIMIT_MA
 from ...channel.waveform import Array
 from ..bench_file import GENERATOR_OHM, HIGHEST_VPP, LOWEST_VPP, BenchFile
+from ..errors import OutputUnconfirmedError
 from ..roles import Generator, Playback
 from ..scpi.session import TRIES, InstrumentError, retried
+from .signals import HeldSignals, Interrupted
 
 log = logging.getLogger("galvanic")
 _RESTING_POINTS = 4
-_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 class UnsafeError(ValueError):
     """Something was refused, or the bench was stopped, for safety's sake. No output is on."""
-
-
-class OutputUnconfirmedError(RuntimeError):
-    """The generator could not be confirmed off. This is no InstrumentError, so that nothing retries past it."""
 
 
 def worst_case(bench: BenchFile, volts: Waveform) -> Exposure:
@@ -124,17 +118,21 @@ class Interlock:
         # Both afresh each time, since a knob may have been turned.
         self.switch_off()
         playback = self._verified(self._loaded)
-        with _signals_handled(_stop):
-            try:
-                self._may_be_on = True
-                generator.switch(generator.channel, True)
-                if not generator.is_on(generator.channel):
-                    raise generator.session.error("does not switch its output on")
-                if playback.single_burst:
-                    generator.fire()
-                yield playback
-            finally:
-                self.switch_off()
+        try:
+            with HeldSignals() as signals:
+                try:
+                    with signals.interrupting():
+                        self._may_be_on = True
+                        generator.switch(generator.channel, True)
+                        if not generator.is_on(generator.channel):
+                            raise generator.session.error("does not switch its output on")
+                        if playback.single_burst:
+                            generator.fire()
+                        yield playback
+                finally:
+                    self.switch_off()
+        except Interrupted:  # and the process lives on, as after Ctrl-Z
+            raise InstrumentError("a signal interrupted the burst") from None
 
     def close(self) -> None:
         """A last try, should a signal have slipped in just ahead of switching off, or the link have come back."""
@@ -142,11 +140,10 @@ class Interlock:
             self.switch_off()
 
     def switch_off(self) -> None:
-        """Switch every output off and see that it is. Ctrl-C and SIGTERM wait until that is done."""
+        """Switch every output off and see that it is. Signals wait until that is done."""
         generator = self._generator
-        postponed: list[int] = []
         problem = "its output stays on"
-        with _signals_handled(lambda number, frame: postponed.append(number)):
+        with HeldSignals():
             for _ in range(TRIES):
                 try:
                     for channel in sorted(generator.channels, key=lambda channel: channel != generator.channel):
@@ -159,8 +156,6 @@ class Interlock:
                 message = f"THE OUTPUT MAY STILL BE ON. Take the electrodes off and switch it off by hand: {problem}"
                 raise OutputUnconfirmedError(message)
             self._may_be_on = False
-        for number in postponed:
-            signal.raise_signal(number)
 
     def _verified(self, loaded: _Loaded) -> Playback:
         """Judge the exact samples at the settings that the generator reports, not at those it was sent."""
@@ -194,21 +189,3 @@ class Interlock:
             self._warned = True
         self._judged = playback
         return playback
-
-
-def _stop(number: int, frame: Any) -> None:
-    """Unwind, so that the output goes off. Left alone, SIGTERM would end the process on the spot."""
-    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
-
-
-@contextlib.contextmanager
-def _signals_handled(handler: Callable[[int, Any], None]) -> Iterator[None]:
-    handled = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else []
-    before = {
-        number: signal.signal(number, handler) for number in handled if signal.getsignal(number) != signal.SIG_IGN
-    }
-    try:
-        yield
-    finally:
-        for number, previous in before.items():
-            signal.signal(number, previous or signal.SIG_DFL)

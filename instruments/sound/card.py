@@ -95,8 +95,8 @@ class SoundCard:
     def longest_s(self, played_hz: float, recorded_hz: float) -> float:
         return _LONGEST_S
 
-    def drive_admittance_s(self, band: Band) -> tuple[Array, Array]:
-        return drive_admittance_s(self, band)
+    def drive_admittance_s(self, band: Band, link: Link | None = None) -> tuple[Array, Array]:
+        return drive_admittance_s(self, band, link)
 
     def burst_symbols(self, link: Link) -> int:
         self._check_fits(link.carrier_hz, link.symbol_rate_hz)

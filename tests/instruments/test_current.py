@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from galvanic.channel import PRESETS, Channel, Waveform
+from galvanic.channel import PRESETS, Channel, Link, Waveform
 from galvanic.channel.waveform import Band
-from galvanic.instruments import Bench, BenchFile, InstrumentError, UnsafeError, check_bench
+from galvanic.instruments import Bench, BenchFile, InstrumentError, UnsafeError, check_bench, describe_sounding
 from galvanic.instruments.roles import Trace
 from galvanic.instruments.safety.current import CurrentGuard, measured_exposure
 
@@ -67,6 +67,22 @@ def test_the_measured_admittance_is_the_bodys(emulate, channel, band, scope):
     assert np.abs(error) == pytest.approx(1, abs=0.05)
     assert np.abs(np.angle(error, deg=True)).max() < 8
     assert emulator.played.recent[0].rms_v / file.source_ohm < 1.01e-3
+
+
+@pytest.mark.parametrize("current_ma", [0.02, 0.3])
+def test_a_person_is_sounded_at_the_links_own_level_as_announced(emulate, current_ma, caplog):
+    caplog.set_level("INFO", "galvanic")
+    emulator, file = emulate(PERSON)
+    link = Link(Channel().response(np.geomspace(1e5, 1e6, 21)), current_ma=current_ma)
+    link_v = current_ma / 1e3 / abs(Channel().response([4e5]).drive_admittance_s[0])
+    assert f"They use {100 * link_v / 270 / 0.01:.2g} % of the current limit" in describe_sounding(file, link)
+    with Bench(file, person_confirmed=True) as bench:
+        frequency_hz, admittance_s = bench.drive_admittance_s(link.band, link)
+    assert max(play.rms_v for play in emulator.played.recent) <= link_v
+    assert abs(admittance_s[-1]) == pytest.approx(
+        abs(Channel().response(frequency_hz).drive_admittance_s[-1]), rel=0.03
+    )
+    assert "playing test tones" in caplog.text
 
 
 def test_a_dead_sensor_gives_no_admittance(emulate):

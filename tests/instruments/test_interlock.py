@@ -1,4 +1,6 @@
 import ast
+import contextlib
+import os
 import signal
 import subprocess
 import sys
@@ -13,6 +15,7 @@ from galvanic.instruments import Bench, BenchFile, OutputUnconfirmedError, Unsaf
 
 MAKERS = ("keysight", "rigol", "siglent")
 PERSON = {"connected": "person", "isolated": True}
+POSIX = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
 def tone(worst_case_ma, frequency_hz=4e5, offset_v=0.0):
@@ -111,10 +114,14 @@ def test_a_lost_link_is_mended_to_switch_off_or_else_said_loudly(emulate):
 
 
 WAITING = """
-import sys, time
+import resource, signal, sys
 import numpy as np
 from galvanic.channel import Waveform
 from galvanic.instruments import Bench, BenchFile
+
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+for number in (signal.SIGQUIT, signal.SIGHUP, signal.SIGTSTP):  # a background job inherits them as ignored
+    signal.signal(number, signal.SIG_DFL)
 
 def announce(line):
     if line.endswith("*TRG"):
@@ -125,18 +132,44 @@ with Bench(BenchFile.model_validate_json(sys.argv[1]), record=announce) as bench
 """
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_program_leaves_nothing_playing(emulate, stop):
-    emulator, file = emulate({"timeout_s": 60})
-    emulator.rewire("no-sync")  # so that it waits with the output on
+@contextlib.contextmanager
+def waiting_with_the_output_on(emulator, file):
+    emulator.rewire("no-sync")
     command = [sys.executable, "-c", WAITING, file.model_dump_json()]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as program:
-        assert program.stdout.readline() == b"on\n"
-        assert emulator.output_on
-        program.send_signal(stop)
+    # The kernel discards Ctrl-Z's signal in an orphaned process group, so the program gets a group of its own.
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, process_group=0) as program:
+        try:
+            assert program.stdout.readline() == b"on\n"
+            assert emulator.output_on
+            yield program
+        finally:
+            program.kill()
+
+
+@POSIX
+@pytest.mark.parametrize(
+    "name",
+    ["QUIT", *(pytest.param(name, marks=pytest.mark.slow) for name in ["INT", "TERM", "HUP", "USR1", "ALRM", "KILL"])],
+)
+def test_a_stopped_program_leaves_nothing_playing(emulate, name):
+    emulator, file = emulate({"timeout_s": 60})
+    with waiting_with_the_output_on(emulator, file) as program:
+        program.send_signal(getattr(signal, f"SIG{name}"))
         assert program.wait(20) != 0
-    assert emulator.output_on == (stop == signal.SIGKILL)
+    assert emulator.output_on == (name == "KILL")
     assert {play.kind for play in emulator.played.recent} <= {"burst"}
+
+
+@POSIX
+def test_ctrl_z_switches_off_before_it_suspends_and_the_burst_is_played_again_afterwards(emulate):
+    emulator, file = emulate({"timeout_s": 60})
+    with waiting_with_the_output_on(emulator, file) as program:
+        program.send_signal(signal.SIGTSTP)
+        assert os.WIFSTOPPED(os.waitpid(program.pid, os.WUNTRACED)[1])
+        assert not emulator.output_on
+        emulator.rewire("body")
+        program.send_signal(signal.SIGCONT)
+        assert program.wait(20) == 0
 
 
 def sources(folder):
