@@ -66,8 +66,10 @@ class SiglentSds1000xe:
         )
 
     def force(self, duration_s: float) -> None:
-        self.session.write("FRTR")
+        """Its programming guide has no command for that, but in auto mode it acquires without a trigger."""
+        self.session.write("TRMD AUTO")
         self.wait(duration_s)
+        self.session.write("STOP")
 
     def read(self, channel: int) -> Trace:
         session = self.session

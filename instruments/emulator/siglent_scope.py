@@ -248,10 +248,6 @@ class SiglentScope(Scope):
             self.arm()
         self._just_armed = False
 
-    @command("FoRce_TRigger")
-    def _force(self, request: Request) -> None:
-        self.force()
-
     @command("SAmple_STatus?")
     def _status(self, request: Request) -> str:
         self._just_armed = False

@@ -31,7 +31,7 @@ def library() -> Any:
     try:
         import sounddevice
     except ImportError:
-        raise ValueError("a sound card needs sounddevice. Install it with pip install 'galvanic[sound]'.") from None
+        raise ValueError("a sound card needs sounddevice. Install it with pip install sounddevice.") from None
     except OSError:
         raise ValueError(
             "a sound card needs the PortAudio library. On Debian or Ubuntu, install it with "

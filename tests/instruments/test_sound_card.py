@@ -205,5 +205,5 @@ def test_a_device_or_a_channel_that_is_not_there_is_named(changes, complaint):
 
 def test_without_the_library_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "sounddevice", None)
-    with pytest.raises(ValueError, match=r"pip install 'galvanic\[sound\]'"):
+    with pytest.raises(ValueError, match="pip install sounddevice"):
         open_bench(card())

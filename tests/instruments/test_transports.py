@@ -5,16 +5,16 @@ import gc
 import re
 import socket
 import struct
-import sys
 import threading
 import warnings
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pytest
+import pyvisa
 
 from galvanic.instruments import Bench, InstrumentError
 from galvanic.instruments.scpi.session import Session
-from galvanic.instruments.scpi.transports import usb
 
 TRANSPORTS = ("socket", "vxi11")
 SOCKET, VXI11 = "TCPIP::127.0.0.1::{}::SOCKET", "TCPIP::127.0.0.1,{}::INSTR"
@@ -121,23 +121,18 @@ def test_a_port_that_is_no_instrument_is_given_up(swept_up, within, address, beh
         within(0.6, lambda: session.query("*IDN?"))
 
 
-def test_a_usb_address_without_its_library_says_what_to_install(emulate, monkeypatch):
-    monkeypatch.setitem(sys.modules, "usb", None)
-    _, file = emulate({"generator.address": "USB::0x1AB1::0x0642::NONE::INSTR"})
-    with pytest.raises(ValueError, match=r"pip install 'galvanic\[usb\]'"):
-        Bench(file)
+def test_a_vendors_library_is_given_more_time_for_a_larger_transfer(monkeypatch):
+    """The VISA standard's timeout is for a whole transfer. This stand-in moves 100 kB a second, without waiting."""
 
+    def moved(data):
+        if len(data) / 100 > resource.timeout:
+            raise pyvisa.VisaIOError(pyvisa.constants.StatusCode.error_timeout)
+        return data, 0
 
-@pytest.mark.parametrize("size", [5, 512, 513, 16_384, 40_001])
-def test_a_usb_message_is_framed_as_the_usbtmc_standard_says(size):
-    transfers, message = [], bytes(range(251)) * 200
-    endpoint = SimpleNamespace(write=lambda data, timeout: transfers.append(data))
-    usb.writer(SimpleNamespace(usb_send_ep=endpoint, _btag=254, timeout=1000))(message[:size])
-    sizes = [int.from_bytes(transfer[4:8], "little") for transfer in transfers]
-    assert (
-        b"".join(transfer[12 : 12 + count] for transfer, count in zip(transfers, sizes, strict=True)) == message[:size]
-    )
-    assert [transfer[8] for transfer in transfers] == [0] * (len(transfers) - 1) + [1]
-    assert [transfer[1] for transfer in transfers] == [255, 1, 2][: len(transfers)]
-    assert all(each[0] == 1 and each[1] ^ each[2] == 255 and len(each) % 4 == 0 for each in transfers)
-    assert min(sizes) > 0
+    answers = [b"1\n", b"#72000000" + bytes(2_000_000) + b"\n"]
+    resource = MagicMock(write_raw=moved, visalib=SimpleNamespace(read=lambda session, size: moved(answers.pop(0))))
+    manager = SimpleNamespace(visalib=None, open_resource=lambda address, open_timeout: resource)
+    monkeypatch.setattr(pyvisa, "ResourceManager", lambda backend: manager)
+    session = Session("scope", "USB::1::2::3::INSTR", "@ivi", 1.0)
+    session.upload("DATA #72000000", bytes(2_000_000))
+    assert len(session.block("DATA?", 2_000_000)) == 2_000_000

@@ -2,17 +2,17 @@
 
 import contextlib
 import importlib.util
-import struct
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 _INSTALL = (
-    "a USB address needs pyusb and libusb. Install them with pip install 'galvanic[usb]', or set backend = \"@ivi\" "
-    "in the bench file to use the maker's VISA library."
+    'a USB address needs pyusb and libusb. Install them with pip install pyusb libusb-package "pyvisa-py>=0.8.1", or '
+    'set backend = "@ivi" in the bench file to use the maker\'s VISA library.'
 )
-_MESSAGE_OUT = 1
-_HEADER = struct.Struct("<BBBxLB3x")  # of the USBTMC standard: kind, tag, its inverse, size, end of message
-_TRANSFER = 16 * 1024
+_CLASS_REQUEST_IN, _INITIATE_CLEAR, _CHECK_CLEAR_STATUS = 0xA1, 5, 6
+_SUCCESS, _PENDING = 1, 2
+_PIECE = 16 * 1024  # a whole number of packets, since a short one would end the transfer
 
 
 class MissingLibraryError(ValueError):
@@ -37,17 +37,49 @@ def explained() -> Iterator[None]:
         raise
 
 
-def writer(device: Any) -> Callable[[bytes], None]:
-    """Write to pyvisa-py's USBTMC device, whose own method sends empty transfers inside a message of over 512 bytes.
+class BulkOut:
+    """Takes the place of the Bulk-OUT endpoint in pyvisa-py's USBTMC object, which still frames and numbers messages.
 
-    That is its issue 580, in version 0.8, and it breaks every upload.
+    Up to version 0.8.1, pyvisa-py garbles a message that is longer than the endpoint's packets (its issue 580). This
+    endpoint reports no such bound, so each message is one USBTMC transfer. It also applies the session's timeout.
     """
 
-    def write(message: bytes) -> None:
-        for start in range(0, len(message), _TRANSFER):
-            piece = message[start : start + _TRANSFER]
-            tag = device._btag = device._btag % 255 + 1  # reads count on from it
-            header = _HEADER.pack(_MESSAGE_OUT, tag, 255 - tag, len(piece), start + _TRANSFER >= len(message))
-            device.usb_send_ep.write(header + piece + bytes(-len(piece) % 4), device.timeout)
+    wMaxPacketSize = 1 << 30
 
-    return write
+    def __init__(self, usbtmc: Any) -> None:
+        self._usbtmc, self._endpoint = usbtmc, usbtmc.usb_send_ep
+        self.bEndpointAddress = self._endpoint.bEndpointAddress
+        self.is_closed = False
+        usbtmc.usb_send_ep = self
+
+    def write(self, transfer: bytes) -> int:
+        import usb.core
+
+        for start in range(0, len(transfer), _PIECE):
+            if self.is_closed:  # the rest of an abandoned upload must not reach the next connection
+                raise ConnectionAbortedError
+            piece = transfer[start : start + _PIECE]
+            try:
+                if self._endpoint.write(piece, self._usbtmc.timeout) < len(piece):
+                    raise TimeoutError
+            except usb.core.USBTimeoutError:
+                raise TimeoutError from None
+        return len(transfer)
+
+    def clear(self) -> None:
+        """Device clear, as in section 4.2.1.6 of USBTMC 1.0. pyvisa-py does not implement it."""
+        usbtmc, deadline = self._usbtmc, time.monotonic() + self._usbtmc.timeout / 1000
+
+        def request(number: int, length: int) -> Sequence[int]:
+            interface = usbtmc.usb_intf.bInterfaceNumber
+            return usbtmc.usb_dev.ctrl_transfer(_CLASS_REQUEST_IN, number, 0, interface, length, usbtmc.timeout)
+
+        status = request(_INITIATE_CLEAR, 1)
+        if status[0] == _SUCCESS:
+            while (status := request(_CHECK_CLEAR_STATUS, 2))[0] == _PENDING and time.monotonic() < deadline:
+                if status[1] & 1:  # an answer is still queued, and must be read first
+                    usbtmc.usb_recv_ep.read(_PIECE, usbtmc.timeout)
+                time.sleep(0.01)
+        self._endpoint.clear_halt()
+        if status[0] != _SUCCESS:
+            raise ConnectionError(f"it answered with the USBTMC status {status[0]:#x}")

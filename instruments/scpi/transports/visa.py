@@ -4,6 +4,7 @@ A library's own timeout is not relied on: pyvisa-py has none for some steps, and
 """
 
 import contextlib
+import logging
 import socket
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 from . import usb
 from .deadline import SLOWEST_BYTES_PER_S, within
 
+log = logging.getLogger("galvanic")
 T = TypeVar("T")
 # pyvisa's usual size. On VXI-11, pyvisa-py shortens its timeout with each packet of one read, until none is left.
 _PIECE = 20 * 1024
@@ -32,29 +34,40 @@ class Visa:
         # Only pyvisa-py has these.
         session = getattr(manager.visalib, "sessions", {}).get(self._resource.session)
         self._interface = getattr(session, "interface", None)
-        self._write = usb.writer(self._interface) if is_own_usb else self._resource.write_raw
-        if clear:  # it may still be waiting for the rest of an upload, and would take the next command for that
-            with contextlib.suppress(Exception):
-                _within(timeout_s, self._resource.clear)
+        self._bulk_out = usb.BulkOut(self._interface) if is_own_usb else None
+        # It may still be waiting for the rest of an upload, and would take the next command for that. On USB, which
+        # has no connections, the upload may even be an earlier program's.
+        if clear or is_own_usb:
+            try:
+                _within(timeout_s, (self._bulk_out or self._resource).clear)
+            except Exception as error:  # go on, since the next command may be the one that switches an output off
+                log.warning("device clear failed on %s: %s", address, str(error) or type(error).__name__)
 
     def send(self, message: bytes) -> None:
-        _within(self._timeout_s + len(message) / SLOWEST_BYTES_PER_S, lambda: self._write(message))
+        self._transfer(self._timeout_s, len(message), lambda: self._resource.write_raw(message))
 
     def receive(self, expected: int, timeout_s: float) -> bytes:
         size = _PIECE if self._is_network else expected + _PIECE  # a Rigol on USB starts again if asked twice
-        return _within(timeout_s + size / SLOWEST_BYTES_PER_S, lambda: self._read(size, timeout_s))
+        return self._transfer(timeout_s, size, lambda: self._read(size))
 
     def close(self, broken: bool) -> None:
+        if self._bulk_out:
+            self._bulk_out.is_closed = True
         if broken and (connection := getattr(self._interface, "sock", None)):
             with contextlib.suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
         with contextlib.suppress(Exception):
             _within(0 if broken else self._timeout_s, self._resource.close)
 
-    def _read(self, size: int, timeout_s: float) -> bytes:
+    def _transfer(self, timeout_s: float, size: int, call: Callable[[], T]) -> T:
+        """A vendor's library times the whole transfer, so its timeout has to grow with the size, as ours does."""
+        seconds = timeout_s + size / SLOWEST_BYTES_PER_S
+        self._resource.timeout = _milliseconds(timeout_s if self._interface else seconds)
+        return _within(seconds, call)
+
+    def _read(self, size: int) -> bytes:
         from pyvisa.constants import StatusCode
 
-        self._resource.timeout = _milliseconds(timeout_s)
         with self._resource.ignore_warning(StatusCode.success_max_count_read):
             return bytes(self._resource.visalib.read(self._resource.session, size)[0])
 
