@@ -1,6 +1,6 @@
 """The one type for a channel, whether it was modelled or measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Literal
 
@@ -34,6 +34,7 @@ class Response:
     z21_ohm: Array  # open-circuit volts per ampere; of a model, the tissue's alone
     ports_measured: bool = True  # False where only the gain was measured, and the port impedances are assumed
     assumptions: tuple[str, ...] = ()  # of a measurement: a sentence for each thing that was not measured
+    floor_ohm: Array | None = None  # of a model: the earth floor's transfer impedance
 
     @classmethod
     def from_impedance(cls, frequency_hz: Array, z: Array, front_end: FrontEnd, z21_ohm: Array) -> "Response":
@@ -59,6 +60,13 @@ class Response:
     def gain_db(self) -> Array:
         return decibels(self.gain)
 
+    @property
+    def floor_margin_db(self) -> Array:
+        """The tissue path's gain over the earth floor's: infinite without a floor, and NaN unless it was modelled."""
+        if self.floor_ohm is None:
+            return np.full(len(self.frequency_hz), np.nan)
+        return np.where(self.floor_ohm == 0, np.inf, decibels(self.z21_ohm) - decibels(self.floor_ohm))
+
     @cached_property
     def drive_admittance_s(self) -> Array:
         """Amperes into the body per open-circuit volt of the source."""
@@ -75,9 +83,10 @@ class Response:
         """This response at other frequencies, given in rising order."""
         s = np.transpose([self.interpolated(values, frequency_hz) for values in self.s.reshape(-1, 4).T])
         z21_ohm = self.interpolated(self.z21_ohm, frequency_hz)
-        return Response(
-            frequency_hz, s.reshape(-1, 2, 2), self.front_end, z21_ohm, self.ports_measured, self.assumptions
-        )
+        floor_ohm = self.floor_ohm
+        if floor_ohm is not None:
+            floor_ohm = self.interpolated(floor_ohm, frequency_hz) * floor_ohm.any()
+        return replace(self, frequency_hz=frequency_hz, s=s.reshape(-1, 2, 2), z21_ohm=z21_ohm, floor_ohm=floor_ohm)
 
     def gain_at(self, frequency_hz: ArrayLike) -> Array:
         return self.interpolated(self.gain, frequency_hz)

@@ -53,13 +53,17 @@ class Electrodes(Description):
 
 
 class FrontEnd(Description):
-    """The transmitter's source and the receiver's input. docs/channel.md gives the reason for each default."""
+    """The transmitter's source and the receiver's input. docs/channel.md gives the reason for each default.
+
+    Both imbalances are assumed. Each is the difference between two pads' capacitances to earth, and the transmitter's
+    is given as a share of all the capacitance to earth, most of which is the body's own 150 pF.
+    """
 
     source_ohm: float = Field(default=270.0, gt=0)
     load_ohm: float = Field(default=1e6, gt=0)
     load_pf: float = Field(default=5.0, ge=0)
     noise_v_per_rthz: float = Field(default=5e-9, ge=0)
-    transmit_imbalance: float = Field(default=0.1, ge=-1, le=1)
+    transmit_imbalance: float = Field(default=0.01, ge=-1, le=1)
     receive_imbalance_pf: float = Field(default=0.15, ge=0)
     clock_offset_ppm: float = Field(default=20.0, ge=-100, le=100)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -16,6 +17,7 @@ from ..response import Response, hertz
 from ..terminals import Electrodes, FrontEnd
 from ..waveform import Array, Band
 from .circuit import Circuit
+from .earth import FLOOR_CAUTION, LEAST_FLOOR_MARGIN_DB, floor_ohm
 from .network import Network
 from .physics import physics_of
 from .uncertainty import GainRange, gain_range
@@ -97,6 +99,7 @@ class Channel(Description):
     def gain_range(self, frequency_hz: ArrayLike) -> GainRange:
         """The response, and its lowest and highest gain with fat and muscle anywhere in their 95 % intervals.
 
+        The range also takes in transmit imbalances from 0.001 to 0.1.
         Only the `in-vivo` tissues state intervals. With any others the range has no width.
         """
         f = self._checked(frequency_hz)
@@ -104,12 +107,20 @@ class Channel(Description):
             return GainRange.unstated(self.response(f))
         return gain_range(self.body, self._solver().solve, f, partial(self._terminated, f))
 
+    def floor_margin_db(self, frequency_hz: float) -> float:
+        """The tissue path's gain over the earth floor's. Below 0 the floor carries the signal."""
+        return float(self.response([frequency_hz]).floor_margin_db[0])
+
     def cautions(self, frequency_hz: ArrayLike) -> list[str]:
         """A sentence for each reason to doubt the response at these frequencies, which may be the ends of a band."""
-        f = np.unique(np.asarray(frequency_hz, float)).round(6)
-        if self.model == "ideal" or self.body.tissue_set != "in-vivo":
-            return []
-        return [_EXTRAPOLATED] if f[0] < LIVING_BAND.low_hz or f[-1] > LIVING_BAND.high_hz else []
+        response = self.response(frequency_hz)
+        low_hz, high_hz = response.frequency_hz[[0, -1]].round(6)
+        is_living = self.model != "ideal" and self.body.tissue_set == "in-vivo"
+        applies = {
+            _EXTRAPOLATED: is_living and (low_hz < LIVING_BAND.low_hz or high_hz > LIVING_BAND.high_hz),
+            FLOOR_CAUTION: np.any(response.floor_margin_db < LEAST_FLOOR_MARGIN_DB),
+        }
+        return [sentence for sentence, holds in applies.items() if holds]
 
     def _checked(self, frequency_hz: ArrayLike) -> Array:
         f = np.unique(np.asarray(frequency_hz, float))
@@ -121,15 +132,14 @@ class Channel(Description):
             raise ValueError("the ideal model has no circuit. Choose network or multipath.")
         return physics_of(self.body).circuits[self.model](self.body, self.electrodes)
 
-    def _terminated(self, f: Array, tissue_ohm: Array) -> Response:
+    def _terminated(self, f: Array, tissue_ohm: Array, imbalance: float | None = None) -> Response:
         """The response of a tissue with this Z matrix, behind its contacts and over the earth floor."""
+        front_end = self.front_end
         z = tissue_ohm + 2 * self.contacts_ohm(f)[:, None] * np.eye(2)
-        # The floor (Modak et al. 2022): the transmitter's imbalance lifts the whole body against earth, and the
-        # receiver's sends part of the resulting current through one of its two pads.
-        lift = self.front_end.transmit_imbalance / 2 * z[:, 0, 0]
-        floor = lift * 2j * np.pi * f * self.front_end.receive_imbalance_pf * 1e-12 * z[:, 1, 1] / 2
+        imbalance = front_end.transmit_imbalance if imbalance is None else imbalance
+        floor = floor_ohm(f, z, imbalance, front_end.receive_imbalance_pf)
         z += floor[:, None, None] * (1 - np.eye(2))
-        return Response.from_impedance(f, z, self.front_end, tissue_ohm[:, 1, 0])
+        return replace(Response.from_impedance(f, z, front_end, tissue_ohm[:, 1, 0]), floor_ohm=floor)
 
 
 def shown_hz(channel: Channel, link_band: Band) -> Array:

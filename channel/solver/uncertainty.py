@@ -1,4 +1,6 @@
-"""How far the gain can move within the 95 % intervals of living fat and muscle (Kangasmaa et al. 2025)."""
+"""How far the gain can move within the 95 % intervals of living fat and muscle (Kangasmaa et al. 2025), and with the
+transmitter's imbalance.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -9,13 +11,15 @@ import numpy as np
 
 from ..anatomy.body import Body
 from ..anatomy.tissues import Cole, admittivity, living_coles
-from ..response import Response
+from ..response import Response, decibels
 from ..waveform import Array
+from .earth import IMBALANCES
 from .interpolation import COARSE, Admittivities, Solver, sweep
 
 WHAT_IT_COVERS = (
-    "The range is over the 95 % intervals of living fat and muscle. It leaves out sizes, skin, contacts and the earth "
-    "floor, and no gain along a real forearm was found to check the model against."
+    "The range is over the 95 % intervals of living fat and muscle, and transmit imbalances from 0.001 to 0.1. It "
+    "leaves out sizes, skin, contacts and the receiver's imbalance, and no gain along a real forearm was found to "
+    "check the model against."
 )
 _STATED_HZ = np.array([10e3, 1e6])
 # The low and the high end of each tissue's conductivity in S/m, at those two frequencies.
@@ -28,7 +32,7 @@ _TOLERANCE_DB = 0.05  # a range of many decibels needs no hundredths
 
 
 class GainRange(NamedTuple):
-    """A response, and the least and most gain that the tissues' stated uncertainty allows."""
+    """A response, and the least and most gain that the tissues' uncertainty and the earth floor's allow."""
 
     response: Response
     low_db: Array
@@ -44,27 +48,41 @@ class GainRange(NamedTuple):
         return bool(np.any(self.low_db < self.high_db))
 
 
-def gain_range(body: Body, solve: Solver, frequency_hz: Array, terminated: Callable[[Array], Response]) -> GainRange:
+def gain_range(body: Body, solve: Solver, frequency_hz: Array, terminated: Callable[..., Response]) -> GainRange:
     """Corner analysis: the extremes with each tissue at either end of its interval.
 
     The sensitivities of the nominal solution predict the worst corners, so that only they need solving.
+    `terminated` takes the tissue's Z matrix, and optionally another transmit imbalance.
     """
     nominal = sweep(solve, body.admittivities, frequency_hz)
     response = terminated(nominal.impedance_ohm)
     corners = [partial(body.admittivities, published=published) for published in corner_tissues()]
 
+    own = response.front_end.transmit_imbalance
+    imbalances = np.copysign([min(IMBALANCES[0], abs(own)), max(IMBALANCES[1], abs(own))], own)
+
+    def extremes_db(tissue_ohm: Array) -> Array:
+        return _extremes_db(*(terminated(tissue_ohm, imbalance).gain for imbalance in imbalances))
+
     def predicted_db(corner: Admittivities) -> Array:
         nepers = np.log(corner(frequency_hz) / body.admittivities(frequency_hz))
         change = np.einsum("fm,fmab->fab", nepers, nominal.relative_sensitivities)
-        return terminated(nominal.impedance_ohm * np.exp(change)).gain_db
+        return extremes_db(nominal.impedance_ohm * np.exp(change))
 
-    predicted = np.array([predicted_db(corner) for corner in corners])
+    lows, highs = np.stack([predicted_db(corner) for corner in corners], axis=1)
     # Fat both feeds the muscle and shunts it, so its slope cannot rank its two ends. Each half of the corners has one.
     halves = np.split(np.arange(len(corners)), 2)
-    chosen = [half[row] for half in halves for sign in (1, -1) for row in _highest(sign * predicted[half])]
-    solved = [sweep(solve, corners[index], frequency_hz, COARSE).impedance_ohm for index in set(chosen)]
-    gains_db = np.array([response.gain_db, *(terminated(z).gain_db for z in solved)])
+    chosen = {half[row] for half in halves for predicted in (highs, -lows) for row in _highest(predicted[half])}
+    solved = [sweep(solve, corners[index], frequency_hz, COARSE).impedance_ohm for index in chosen]
+    gains_db = np.vstack([response.gain_db, *map(extremes_db, [nominal.impedance_ohm, *solved])])
     return GainRange(response, gains_db.min(axis=0), gains_db.max(axis=0))
+
+
+def _extremes_db(one: Array, other: Array) -> Array:
+    """The least and the greatest gain on the line between two complex gains. The floor may cancel the tissue's path."""
+    step = other - one
+    nearest = np.clip(-np.divide(one, step, out=np.zeros_like(one), where=step != 0).real, 0, 1)
+    return decibels([one + nearest * step, np.maximum(abs(one), abs(other))])
 
 
 @cache

@@ -108,6 +108,7 @@ def response_columns(shown: Response | GainRange, order_hz: Sequence[float] | No
         "input_ohm": response.input_ohm if response.ports_measured else np.full_like(low_db, np.nan),
         "gain_low_db": low_db,
         "gain_high_db": high_db,
+        "floor_margin_db": response.floor_margin_db,
     }
     rows = np.searchsorted(response.frequency_hz, order_hz) if order_hz else slice(None)
     return {name: [x if math.isfinite(x) else None for x in values[rows].tolist()] for name, values in columns.items()}
@@ -123,6 +124,9 @@ def response_table(shown: Response | GainRange, title: str, every: int = 1) -> T
     headings |= {"z21_db_ohm": "Z21 dB ohm", "z21_phase_deg": "Z21 degrees"}
     if ranged.response.ports_measured:
         headings["input_ohm"] = "Input ohm"
+    if ranged.response.floor_ohm is not None and ranged.response.floor_ohm.any():
+        headings["floor_margin_db"] = "Floor margin dB"
+        caption += " The floor margin is the tissue path's gain over the earth floor's."
     rows = [
         [hertz(f), *("n/a" if value is None else f"{value:.2f}" for value in values)]
         for f, *values in zip(columns["frequency_hz"], *(columns[name] for name in headings), strict=True)

@@ -17,7 +17,7 @@ def test_bodies_and_responses_are_those_that_the_release_gave(fixtures):
             body = sample_body(np.random.default_rng(case["sample"]), tissues="gabriel")
         else:
             body = PRESETS[case["preset"]].changed({"tissues": "gabriel"})
-        channel = Channel(body=body).changed(case["changes"])
+        channel = Channel(body=body, front_end={"transmit_imbalance": 0.1}).changed(case["changes"])
         assert channel.body == Body.model_validate(case["body"])
         response = channel.response(np.geomspace(1e4, 1e6, 201))
         for name in ("gain", "z21_ohm", "drive_admittance_s"):

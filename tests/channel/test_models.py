@@ -1,6 +1,3 @@
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
 
@@ -99,7 +96,6 @@ def test_imbalance_sets_a_floor_that_length_does_not_lower():
     assert gain_db(70, 0) < gain_db(50, 0) - 40
 
 
-@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice on the PATH")
 @pytest.mark.parametrize("model", ["network", "multipath"])
 @pytest.mark.parametrize(
     ("changes", "frequency_hz"),
@@ -109,11 +105,9 @@ def test_imbalance_sets_a_floor_that_length_does_not_lower():
         ({"body.tissues": 0.5, "body.arm.length_cm": 10, "front_end.receive_imbalance_pf": 5}, 1e6),
     ],
 )
-def test_ngspice_finds_the_same_gain(model, changes, frequency_hz, tmp_path):
+def test_ngspice_finds_the_same_gain(model, changes, frequency_hz, ngspice):
     channel = Channel(model=model).changed(changes)
-    (tmp_path / "body.cir").write_text(netlist(channel, frequency_hz))
-    output = subprocess.run(["ngspice", "-b", "body.cir"], cwd=tmp_path, capture_output=True, text=True, check=True)
-    gain_db = float(output.stdout.partition("gain_db =")[2].split()[0])
+    gain_db = ngspice(netlist(channel, frequency_hz))
     assert channel.response([frequency_hz]).gain_db[0] == pytest.approx(gain_db, abs=0.01)
 
 

@@ -161,12 +161,13 @@ def test_the_corners_meet_the_stated_intervals():
     ("model", "frequency_hz"), [("network", [1e4, 1e6]), ("network", [1e5]), ("multipath", [1e4, 1e6])]
 )
 def test_the_gains_range_is_that_of_all_eight_corners(model, frequency_hz):
-    ranged = Channel(model=model).gain_range(frequency_hz)
+    no_floor = {"front_end.receive_imbalance_pf": 0}
+    ranged = of("in-vivo", model=model, **no_floor).gain_range(frequency_hz)
 
     def gain_db(corner):
         # A table holds no inductive tissue, and fat at an end of its interval is a plain resistor but for rounding.
         table = table_of(LIVING, [1e4, 1e5, 1e6], lambda name, f: (k := corner(name, f)).real + 1j * abs(k.imag))
-        return of(table, model=model).response(frequency_hz).gain_db
+        return of(table, model=model, **no_floor).response(frequency_hz).gain_db
 
     corners = np.array([gain_db(corner) for corner in corner_tissues()])
     np.testing.assert_allclose([ranged.low_db, ranged.high_db], [corners.min(axis=0), corners.max(axis=0)], atol=0.1)

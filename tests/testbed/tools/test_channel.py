@@ -21,6 +21,14 @@ def test_the_gain_lies_in_its_range_and_rows_keep_the_order_asked_for(galvanic):
     np.testing.assert_allclose(found["input_ohm"] / 2, [120, 220], rtol=0.25)  # Rosell et al. (1988)
 
 
+def test_a_figure_near_the_earth_floor_is_said_to_rest_on_an_assumed_leak(galvanic):
+    adult = ["--freq", 4e5, "--set", "body.preset=adult"]
+    wet, dry = (galvanic("channel", *adult, "--set", f"electrodes.contact={contact}") for contact in ("wet", "dry"))
+    assert "Floor margin" in wet.out and "assumed leak" not in wet.err and "assumed leak" in dry.err
+    now, released = (columns(galvanic, *adult, "--set", f"version={n}")["floor_margin_db"] for n in (3, 2))
+    assert now - released == pytest.approx(20)
+
+
 def test_only_tissues_that_state_an_interval_show_a_range(galvanic):
     assert "It leaves out" in galvanic("channel", "--freq", 1e5, "--plot", "one.png").out
     assert "Low" not in galvanic("channel", "--freq", 1e5, "--set", "body.tissues=0.5").out

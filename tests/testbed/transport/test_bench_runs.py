@@ -183,6 +183,7 @@ def test_channel_prints_plots_and_exports_and_fit_recovers_the_body(galvanic):
         "input_ohm",
         "gain_low_db",
         "gain_high_db",
+        "floor_margin_db",
     ]
     assert fitted["frequency_hz"] == [4e5, 5e4]
     assert fitted["gain_db"] == pytest.approx(measured["gain_db"], abs=0.02)
