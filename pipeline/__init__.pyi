@@ -2,7 +2,7 @@ from .beats.detectors import DETECTORS as DETECTORS
 from .beats.detectors import Detector as Detector
 from .beats.finding import Beats as Beats
 from .beats.finding import find_beats as find_beats
-from .continuous.authenticator import Status as Status
+from .continuous import Status as Status
 from .data.databases import DATABASES as DATABASES
 from .data.databases import fetch_database as fetch_database
 from .data.databases import find_database as find_database

@@ -1,10 +1,10 @@
 """What the neural methods share: a convolution layer, stored weights and a training loop."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -12,7 +12,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from .ecg import Array
-from .muon import Muon
 from .progress import track
 from .storage import load_arrays
 
@@ -135,3 +134,35 @@ def train(
             optimizer.param_groups[0]["lr"] = learning_rate * min((step + 1) / warm_up, 1 - step / steps)
             optimizer.step()
     network.eval()
+
+
+_MOMENTUM = 0.93
+_QUINTIC, _ITERATIONS = (3.4445, -4.775, 2.0315), 4
+_ADAM_RMS = 0.2  # steps of this size let one learning rate serve both optimizers
+
+
+class Muon(torch.optim.Optimizer):
+    def __init__(self, matrices: Iterable[Tensor], learning_rate: float, weight_decay: float) -> None:
+        super().__init__(matrices, {"lr": learning_rate, "weight_decay": weight_decay})
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        (group,) = self.param_groups
+        for matrix in group["params"]:
+            momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
+            momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
+            direction = orthogonalized(matrix.grad.lerp(momentum, _MOMENTUM))
+            matrix.mul_(1 - group["lr"] * group["weight_decay"])
+            matrix.sub_(direction, alpha=group["lr"] * _ADAM_RMS * max(matrix.shape) ** 0.5)
+
+
+def orthogonalized(matrix: Tensor) -> Tensor:
+    """The same singular vectors with singular values near 1, by a Newton-Schulz iteration."""
+    if len(matrix) > matrix.shape[1]:
+        return orthogonalized(matrix.T).T
+    linear, cubic, quintic = _QUINTIC
+    matrix = matrix / (matrix.norm() + 1e-12)
+    for _ in range(_ITERATIONS):
+        gram = matrix @ matrix.T
+        matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=cubic, alpha=quintic), matrix, beta=linear)
+    return matrix

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from linkage import offsets_apart, shared_heart_bits
 from texts import bracketed
 
 from galvanic.pipeline import DENOISERS, KEY_SCHEMES, find_beats, load_database
@@ -13,7 +14,6 @@ from galvanic.pipeline.beats.overloads import without_overloads
 from galvanic.pipeline.data.protocols import split_recordings, with_fewer_probes
 from galvanic.pipeline.keys import Assessment, FirstLattice, Iomba, Lattice
 from galvanic.pipeline.keys.attacks import by_best_order, guesses_needed
-from galvanic.pipeline.keys.attacks.pairs import offsets_apart, shared_heart_bits
 from galvanic.pipeline.keys.lattice import Disguise, disguised, shipped_population
 from galvanic.pipeline.keys.population import DIMENSIONS, directions, fit_population
 from galvanic.pipeline.scoring.keys import Keys, enrol_keys, guesses_bits, score_keys

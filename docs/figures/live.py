@@ -9,10 +9,7 @@ from texts import bracketed
 from threadpoolctl import threadpool_limits
 
 from galvanic.pipeline import Ecg, load_database
-from galvanic.pipeline.continuous.authenticator import Watcher
-from galvanic.pipeline.continuous.claim import Claim
-from galvanic.pipeline.continuous.evidence import Evidence
-from galvanic.pipeline.continuous.streaming_detector import ArrivingBeats
+from galvanic.pipeline.continuous import ArrivingBeats, Claim, Evidence, Watcher
 from galvanic.pipeline.data.protocols import split_recordings
 from galvanic.pipeline.denoisers import DENOISERS
 from galvanic.pipeline.scoring.intervals import pair_rate, rate

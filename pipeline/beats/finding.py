@@ -8,8 +8,7 @@ import numpy as np
 import scipy
 
 from ..ecg import Array, Ecg, spread_out
-from ..filters import as_rows, band_pass, interpolate, length_and_rate
-from ..ranks import quantile
+from ..filters import as_rows, band_pass, interpolate, length_and_rate, quantile
 from .detectors import Detector, detect_each, envelope
 from .marks import QRS_S, Marks
 from .plausibility import plausible

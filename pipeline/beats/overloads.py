@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from ..ecg import Ecg
-from ..ranks import quantile
+from ..filters import quantile
 from .finding import find_beats
 
 _BLOCK_S, _BLOCKS_PER_BEAT = 0.25, 7

@@ -8,7 +8,7 @@ from ..legacy.embedding import FirstEmbedding
 from .cnn import Cnn
 from .ecoil import Ecoil
 from .embedding import Embedding
-from .embedding.shapes import beat_rows, beat_rows_of_each
+from .embedding.preprocessing import beat_rows, beat_rows_of_each
 from .forest_wavelet import ForestWavelet
 from .protocol import Identifier
 

@@ -10,7 +10,14 @@ from ..beats.finding import Beats, find_beats
 from ..beats.marks import standardized
 from ..ecg import Array, Ecg, spread_out
 from ..identifiers.embedding.encoders import unit
-from ..identifiers.embedding.shapes import BAND_HZ, NEAR_QRS_S, at_rate, local_intervals_s, qrs_centres_s, shapes_of_run
+from ..identifiers.embedding.preprocessing import (
+    BAND_HZ,
+    NEAR_QRS_S,
+    at_rate,
+    local_intervals_s,
+    qrs_centres_s,
+    shapes_of_run,
+)
 from ..progress import track
 from .corpus import Source
 

@@ -14,7 +14,7 @@ from scipy.special import expit
 
 from ..ecg import Array
 from ..identifiers.augment import read_rows, smooth_curves
-from ..identifiers.embedding.shapes import (
+from ..identifiers.embedding.preprocessing import (
     NEAR_QRS_S,
     OFFSETS_S,
     USUAL_INTERVAL_S,

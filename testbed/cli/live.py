@@ -13,7 +13,7 @@ from .common import AsJson, Changes, ConfirmPerson, SettingsOption, changes_from
 from .people import GALLERY, Gallery, Name
 
 if TYPE_CHECKING:
-    from ...pipeline.continuous.authenticator import Status
+    from ...pipeline.continuous import Status
 
 _COLOURS = {"waiting": "yellow", "accepted": "green", "locked": "red"}
 _TRACE_LINES, _WIDEST = 8, 120
@@ -86,7 +86,7 @@ def _trace(status: "Status", columns: int) -> str:
     """The last seconds, with the newest at the right. Each column of dots spans its samples' least to most."""
     import numpy as np
 
-    from ...pipeline.continuous.streaming_detector import WINDOW_S
+    from ...pipeline.continuous import WINDOW_S
 
     shown = np.full(round(WINDOW_S * status.trace.sample_rate_hz), np.nan)
     shown[len(shown) - len(status.trace.samples) :] = status.trace.samples

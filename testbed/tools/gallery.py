@@ -10,7 +10,7 @@ import numpy as np
 from ...pipeline.ecg import Array, Ecg
 from ...pipeline.identifiers.embedding import Embedder, current_embedder
 from ...pipeline.progress import track
-from ...pipeline.scoring.thresholds import people_needed
+from ...pipeline.scoring.open_set import people_needed
 from ...pipeline.storage import locked
 from ..files import ReadOptions, read_folder
 from .gallery_files import load_gallery, save_gallery

@@ -9,7 +9,7 @@ import numpy as np
 from ...pipeline.ecg import Array, Ecg
 from ...pipeline.identifiers.embedding import Embedder, current_embedder, likeness
 from ...pipeline.identifiers.embedding.encoders import unit
-from ...pipeline.scoring.thresholds import safe_threshold
+from ...pipeline.scoring.open_set import safe_threshold
 
 USUAL_FALSE_ACCEPT_PCT = 1.0
 _MOST_LEARNED = 5

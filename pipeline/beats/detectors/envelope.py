@@ -9,8 +9,7 @@ import numpy as np
 import scipy
 
 from ...ecg import Array, Ecg
-from ...filters import band_pass, each_at_once
-from ...ranks import quantile, running_median
+from ...filters import band_pass, each_at_once, quantile, running_median
 
 _BAND_HZ, _SHARP_BAND_HZ = (8.0, 25.0), (20.0, 45.0)
 _REFRACTORY_S, _T_WAVE_S = 0.22, 0.38

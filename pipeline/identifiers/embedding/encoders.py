@@ -15,7 +15,7 @@ import numpy as np
 from ...ecg import Array
 from ...storage import load_arrays
 from ...weights import WeightsFile, current_weights
-from .shapes import OFFSETS_S
+from .preprocessing import OFFSETS_S
 
 _SIZE_POWER = 0.7  # a large heartbeat also changes by more, so its size is compressed a little
 _BLOCKS = 2

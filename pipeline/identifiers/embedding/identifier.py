@@ -10,10 +10,10 @@ from ...ecg import Array, spread_out
 from ...legacy.embedding import FirstEmbedding
 from ...weights import has_own_first_weights
 from ..protocol import Model, Scorer, by_probe
-from .embedders import current_embedder
+from .cosine import current_embedder
 from .encoders import BY_SHAPE, BY_SIZE, encode, sizes
 from .matcher import Matcher, Vectors, fit_matcher
-from .shapes import Shapes, quiet_shapes
+from .preprocessing import Shapes, quiet_shapes
 
 _MOST_BEATS = 2000  # of one person
 _SIZED_SHARE = 0.65

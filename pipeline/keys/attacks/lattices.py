@@ -12,7 +12,7 @@ from .. import e8
 from ..lattice import JITTER
 from ..population import directions
 from ..protocol import Arrays
-from .beam import thinned
+from .sampling import thinned
 
 _BEAMS, _ENOUGH_AHEAD = (1000, 12_000), 12
 _STEPS = np.arange(-3, 4)

@@ -1,6 +1,7 @@
 """Guess the key of a scheme of which nothing is known: invent people, and try their commonest keys first."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,3 +25,22 @@ def guess_by_sampling(
     keys, firsts, counts = np.unique(packed[1:], axis=0, return_index=True, return_counts=True)
     found = np.flatnonzero(np.all(keys[np.lexsort([firsts, -counts])] == packed[0], axis=1))
     return np.array([found[0] + 1 if len(found) else math.inf])
+
+
+class Kept(NamedTuple):
+    places: Array
+    counts: Array  # of the keys that each stands for
+
+
+def thinned(counts: Array, log_odds: Array, most: int, rng: np.random.Generator) -> Kept:
+    """About `most` of them, each with a chance that follows its odds and how many it stands for."""
+    if len(counts) <= most:
+        return Kept(np.arange(len(counts)), counts)
+    merit = counts * np.exp(np.maximum(log_odds - log_odds.max(), -500))
+    rising = np.sort(merit)
+    # With the best few kept for sure, the rest share the places that are left.
+    scales = np.arange(1, most + 1) / np.cumsum(rising)[-most:]
+    chances = np.minimum(merit * scales[np.flatnonzero(scales * rising[-most:] <= 1)[-1]], 1)
+    shuffled = rng.permutation(len(chances))  # or else every parent would keep the same child
+    places = shuffled[np.diff(np.floor(np.cumsum(chances[shuffled]) + rng.random()), prepend=0) > 0]
+    return Kept(places, counts[places] / chances[places])

@@ -12,7 +12,7 @@ import numpy as np
 from ...ecg import Array
 from ..protocol import Arrays
 from ..quantizer import allocate, thresholds
-from .beam import thinned
+from .sampling import thinned
 
 _VALUES = np.linspace(-4.975, 4.975, 200)
 _MARGINS = np.geomspace(0.02, 4, 60)

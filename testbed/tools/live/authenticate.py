@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ....pipeline.continuous.authenticator import Status, Watcher
+from ....pipeline.continuous import Status, Watcher
 from ....pipeline.ecg import Ecg
 from ...experiment.sweeps import Source, one_point
 from ...files import ReadOptions, read_ecg

@@ -7,7 +7,7 @@ from galvanic.pipeline.beats.finding import find_beats_of_each
 from galvanic.pipeline.beats.overloads import without_overloads
 from galvanic.pipeline.data.physionet import read_annotations
 from galvanic.pipeline.filters import band_pass, resample
-from galvanic.pipeline.identifiers.embedding.shapes import beat_rows_of_each
+from galvanic.pipeline.identifiers.embedding.preprocessing import beat_rows_of_each
 from galvanic.pipeline.scoring.metrics import matched_beats
 
 

@@ -6,7 +6,7 @@ from scipy.stats import chi2
 
 from galvanic.pipeline import find_beats, synthetic_cohort
 from galvanic.pipeline.keys import Iomba, Lattice, e8
-from galvanic.pipeline.keys.attacks import by_best_order, guesses_needed, pairs
+from galvanic.pipeline.keys.attacks import by_best_order, guesses_needed
 from galvanic.pipeline.keys.attacks.lattices import likely_points
 from galvanic.pipeline.keys.attacks.sampling import guess_by_sampling
 from galvanic.pipeline.keys.population import fit_population
@@ -88,15 +88,20 @@ def test_fewer_impostors_or_more_tries_make_a_stronger_key():
     assert patient - usual == pytest.approx(np.log2(256 / 16), abs=1.5)
 
 
-def test_a_search_of_hearts_ties_two_disguised_helpers_together_only_where_the_heart_is_easy_to_guess(monkeypatch):
-    monkeypatch.setattr(pairs, "_LISTED", 2000)
+def test_a_search_of_hearts_ties_two_disguised_helpers_together_only_where_the_heart_is_easy_to_guess(
+    monkeypatch, fixtures
+):
+    monkeypatch.syspath_prepend(fixtures.parent / "docs/figures")
+    import linkage
+
+    monkeypatch.setattr(linkage, "_LISTED", 2000)
     rng = np.random.default_rng(0)
     everyone = rng.normal(size=(108, 24)) / np.arange(1, 25) ** 0.7
     population, disguises = fit_population(everyone[8:]), [disguise_of(b"1234", salt) for salt in (b"one", b"two")]
 
     def evidence(scheme, own):
         one, *seconds = (scheme.helper_for(population, own, rng, disguise) for disguise in disguises)
-        return pairs.shared_heart_bits(one, seconds, everyone[8:], rng)
+        return linkage.shared_heart_bits(one, seconds, everyone[8:], rng)
 
     weak, usual = (np.mean([evidence(scheme, own) for own in everyone[:8]]) for scheme in (Lattice(15, 4), Lattice()))
     assert weak > 1

@@ -5,9 +5,8 @@ from scipy.stats import binomtest
 from sklearn.metrics import roc_curve
 
 from galvanic.pipeline.scoring.intervals import pair_rate, rate
-from galvanic.pipeline.scoring.open_set import StrangerScorer, models_without
+from galvanic.pipeline.scoring.open_set import StrangerScorer, models_without, people_needed, safe_threshold
 from galvanic.pipeline.scoring.scores import STRANGER, Scores
-from galvanic.pipeline.scoring.thresholds import people_needed, safe_threshold
 
 
 def gaussian_scores(people, probes, separation, seed=0):

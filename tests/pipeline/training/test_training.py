@@ -8,7 +8,7 @@ import torch
 from galvanic.pipeline import DENOISERS, IDENTIFIERS, find_beats, synthetic_cohort, train_weights, weights
 from galvanic.pipeline.filters import to_rate
 from galvanic.pipeline.identifiers.embedding import current_embedder
-from galvanic.pipeline.muon import orthogonalized
+from galvanic.pipeline.networks import orthogonalized
 from galvanic.pipeline.training.corpus import Source, frontal_weights
 from galvanic.testbed.point.cache import code_version
 

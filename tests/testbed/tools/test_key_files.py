@@ -1,4 +1,5 @@
 import json
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,6 @@ import pytest
 
 from galvanic.pipeline import KEY_SCHEMES, synthetic_cohort
 from galvanic.pipeline.keys import attacks, sealing
-from galvanic.pipeline.keys.attacks.pairs import offsets_apart
 from galvanic.testbed import enroll_key, load_key_population, recover_key
 from galvanic.testbed.tools import key_files, key_populations
 from galvanic.testbed.tools.bench import write_series
@@ -119,7 +119,9 @@ def pairs(beats, tmp_path, monkeypatch):
     return {1: (first, key_files.first_helper_data), 2: (second, key_files.helper_data)}
 
 
-def test_two_files_of_version_1_give_away_their_pin_and_their_person_and_those_of_version_2_do_not(pairs):
+def test_two_files_of_version_1_give_away_their_pin_and_their_person_and_those_of_version_2_do_not(pairs, fixtures):
+    offsets_apart = runpy.run_path(fixtures.parent / "docs/figures/linkage.py")["offsets_apart"]
+
     def hits(files, opened):
         def apart(one, other, pin=PIN):
             return offsets_apart(opened(one, pin), opened(other, pin))

@@ -12,7 +12,7 @@ import pytest
 
 from galvanic.instruments import BenchFile, EmulatedBench
 from galvanic.pipeline import Ecg, synthetic_cohort
-from galvanic.pipeline.identifiers.embedding import shapes
+from galvanic.pipeline.identifiers.embedding import preprocessing
 from galvanic.testbed import ReadOptions, enroll, live
 from galvanic.testbed.tools.live import seconds
 from galvanic.testbed.tools.live.lines import pieces_of, text_rows
@@ -83,7 +83,7 @@ def test_memory_stays_flat(gallery, ann):
 
     def held_after(count):
         list(itertools.islice(stream, count))
-        shapes._remembered.cache_clear()  # it is bounded, but would take half an hour to fill
+        preprocessing._remembered.cache_clear()  # it is bounded, but would take half an hour to fill
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 

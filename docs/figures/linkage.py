@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from ...ecg import Array
-from ...identifiers.embedding.encoders import unit
-from ...legacy.lattice import OFFSET_STEPS
-from .. import e8
-from ..population import directions
-from ..protocol import Arrays
-from .lattices import Crowd, likely_points, log_shell
+from galvanic.pipeline.ecg import Array
+from galvanic.pipeline.identifiers.embedding.encoders import unit
+from galvanic.pipeline.keys import e8
+from galvanic.pipeline.keys.attacks.lattices import Crowd, likely_points, log_shell
+from galvanic.pipeline.keys.population import directions
+from galvanic.pipeline.keys.protocol import Arrays
+from galvanic.pipeline.legacy.lattice import OFFSET_STEPS
 
 _LISTED, _HEARTS = 20_000, 2000
 _ADDED_VARIANCES = np.array([0, 0.01, 0.03])  # in cells: for one recording used twice, and for two

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter
 
-from galvanic.pipeline.ranks import quantile, running_median
+from galvanic.pipeline.filters import quantile, running_median
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 8, 21, 150])

@@ -12,7 +12,7 @@ from ...storage import load_arrays
 from ...weights import WeightsFile, current_weights, first_weights, has_own_first_weights
 from ..protocol import by_probe
 from .encoders import BY_SHAPE, encode, unit
-from .shapes import beat_rows, quiet_shapes
+from .preprocessing import beat_rows, quiet_shapes
 
 
 def embed(groups: Sequence[Array]) -> Array:

@@ -1,1 +1,0 @@
-"""Continuous authentication: beats as they come, and the evidence that they are one person's."""
