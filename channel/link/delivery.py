@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import groupby, islice
 from typing import NamedTuple, Self
 
@@ -48,29 +48,18 @@ class Delivery:
     energy_j: float = math.nan
 
 
-@dataclass
-class _Assembly:
-    """A recording, as its bursts come in."""
-
-    samples: Array
-    quality: Quality = field(default_factory=Quality)
-    margin_db: float = math.inf
-    airtime_s: float = 0.0
-    squared_current: float = 0.0
-    energy_j: float = 0.0
-
-    def add(self, sent: Sent, lock: Lock | None) -> None:
-        frames, quality = _demodulate(sent, lock)
-        self.samples[sent.place] = frames.ravel()[: sent.place.stop - sent.place.start]
-        self.quality += quality
-        self.margin_db = min(self.margin_db, sent.margin_db)
-        self.airtime_s += sent.airtime_s
-        self.squared_current += sent.current_ma**2 * sent.airtime_s
-        self.energy_j += sent.energy_j
-
-    def delivery(self) -> Delivery:
-        current_ma = math.sqrt(self.squared_current / self.airtime_s) if self.airtime_s else math.nan
-        return Delivery(self.samples, self.quality, self.margin_db, self.airtime_s, current_ma, self.energy_j)
+def combined(parts: Sequence[Delivery], samples: Array | None = None) -> Delivery:
+    """How the link did over all of `parts`."""
+    airtime_s = sum(part.airtime_s for part in parts)
+    squared_current = sum(part.current_ma**2 * part.airtime_s for part in parts if part.airtime_s)
+    return Delivery(
+        samples=np.empty(0) if samples is None else samples,
+        quality=sum((part.quality for part in parts), Quality()),
+        margin_db=min((part.margin_db for part in parts), default=math.inf),
+        airtime_s=airtime_s,
+        current_ma=math.sqrt(squared_current / airtime_s) if airtime_s else math.nan,
+        energy_j=sum(part.energy_j for part in parts),
+    )
 
 
 def deliver(count: int, arrivals: Iterable[Arrival], *, tracking: bool) -> Delivery:
@@ -80,15 +69,21 @@ def deliver(count: int, arrivals: Iterable[Arrival], *, tracking: bool) -> Deliv
 
 def deliver_each(counts: Sequence[int], arrivals: Iterable[Iterable[Arrival]], *, tracking: bool) -> list[Delivery]:
     """Likewise for several recordings, which is faster than one at a time."""
-    assemblies = [_Assembly(np.full(count, np.nan, np.float32)) for count in counts]
-    addressed = ((own, arrival) for own, bursts in zip(assemblies, arrivals, strict=True) for arrival in bursts)
+    samples = [np.full(count, np.nan, np.float32) for count in counts]
+    parts: list[list[Delivery]] = [[] for _ in counts]
+    addressed = ((index, arrival) for index, bursts in enumerate(arrivals) for arrival in bursts)
     for form, alike in groupby(addressed, lambda pair: _Form.of(pair[1])):
         while batch := list(islice(alike, max(1, _BATCH_SAMPLES // max(1, form.samples)))):
             layout = batch[0][1].sent.layout
             locks = synchronize([arrival.received for _, arrival in batch], layout, tracking=tracking)
-            for (assembly, arrival), lock in zip(batch, locks, strict=True):
-                assembly.add(arrival.sent, lock)
-    return [assembly.delivery() for assembly in assemblies]
+            for (index, (sent, _)), lock in zip(batch, locks, strict=True):
+                frames, quality = _demodulate(sent, lock)
+                own = samples[index][sent.place]
+                own[:] = frames.ravel()[: len(own)]
+                parts[index].append(
+                    Delivery(own, quality, sent.margin_db, sent.airtime_s, sent.current_ma, sent.energy_j)
+                )
+    return list(map(combined, parts, samples))
 
 
 class _Form(NamedTuple):

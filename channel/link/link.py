@@ -49,6 +49,14 @@ class Burst(Sent):
     waveform: Waveform  # the source's open-circuit volts
 
 
+BurstMedium = Callable[[Burst], Arrival]
+"""A medium that is given the whole burst, as one that records or replays captures has to be."""
+
+
+def through(medium: Medium) -> BurstMedium:
+    return lambda burst: Arrival(burst, medium(burst.waveform))
+
+
 @dataclass(frozen=True, eq=False)
 class Link:
     """A transmitter and its receiver.
@@ -86,13 +94,17 @@ class Link:
         return np.interp(frequency_hz, grid, weights)
 
     def carry(self, samples: Array, medium: Medium) -> Delivery:
-        """Send `samples` through `medium`, one burst at a time."""
-        arrivals = (Arrival(burst, medium(burst.waveform)) for burst in self.bursts(samples))
-        return deliver(len(samples), arrivals, tracking=self.tracking)
+        """Send `samples` through `medium`, and demodulate what arrives."""
+        return deliver(len(samples), self.transmit(samples, through(medium)), tracking=self.tracking)
 
-    def bursts(self, samples: Array) -> Iterator[Burst]:
+    def transmit(self, samples: Array, medium: BurstMedium, fading: Fading | None = None) -> Iterator[Arrival]:
+        """The one transmit loop. It gives a burst at a time, so that a long recording takes little memory."""
+        for burst in self.bursts(samples, fading):
+            yield medium(burst)
+
+    def bursts(self, samples: Array, fading: Fading | None = None) -> Iterator[Burst]:
         """What the transmitter sends for `samples`. It stays silent over their gaps."""
-        return (self.burst(samples, place) for place in self.places(samples))
+        return (self.burst(samples, place, fading) for place in self.places(samples))
 
     def places(self, samples: Array) -> Iterator[slice]:
         """Which of the samples each burst holds."""

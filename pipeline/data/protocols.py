@@ -14,7 +14,7 @@ PROBE_S = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class EcgSegment:
     """ECG that is sent as one. It is one probe, or else a probe for each of its `stretches_s`."""
 
     recording: Recording
@@ -27,17 +27,17 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    enrolment: list[Piece]
-    probes: list[Piece]
+    enrolment: list[EcgSegment]
+    probes: list[EcgSegment]
 
     @property
     def people(self) -> list[str]:
         """Those who are enrolled."""
-        return list(dict.fromkeys(piece.recording.person for piece in self.enrolment))
+        return list(dict.fromkeys(segment.recording.person for segment in self.enrolment))
 
     @property
     def probe_samples(self) -> int:
-        return sum(len(piece.recording.ecg.samples) for piece in self.probes)
+        return sum(len(segment.recording.ecg.samples) for segment in self.probes)
 
 
 _Rule = Callable[[list[Recording], np.random.Generator], Split]
@@ -66,28 +66,28 @@ def with_fewer_probes(split: Split, most: int | None) -> Split:
     if most is None:
         return split
     probes = []
-    for _, group in groupby(split.probes, lambda piece: piece.recording.person):
+    for _, group in groupby(split.probes, lambda segment: segment.recording.person):
         own = list(group)
-        for piece in (own[index] for index in spread_out(np.arange(len(own)), most)):
-            if piece.stretches_s is not None:
-                piece = replace(piece, stretches_s=spread_out(piece.stretches_s, max(1, most // len(own))))
-            probes.append(piece)
+        for segment in (own[index] for index in spread_out(np.arange(len(own)), most)):
+            if segment.stretches_s is not None:
+                segment = replace(segment, stretches_s=spread_out(segment.stretches_s, max(1, most // len(own))))
+            probes.append(segment)
     return replace(split, probes=probes)
 
 
 def with_shorter_probes(split: Split, duration_s: float) -> Split:
     """Each probe from its start, for so long at most. It keeps its name, and with that its noise."""
 
-    def shorter(recording: Recording) -> Piece:
+    def shorter(recording: Recording) -> EcgSegment:
         at_least_a_sample_s = max(duration_s, 1 / recording.ecg.sample_rate_hz)
-        return Piece(replace(recording, ecg=recording.ecg.between(0, at_least_a_sample_s)))
+        return EcgSegment(replace(recording, ecg=recording.ecg.between(0, at_least_a_sample_s)))
 
-    return replace(split, probes=[shorter(piece.recording) for piece in split.probes])
+    return replace(split, probes=[shorter(segment.recording) for segment in split.probes])
 
 
 def without_strangers(split: Split, share: float, rng: np.random.Generator) -> Split:
     """The same probes, with a random share of the people who have any kept out of enrolment."""
-    probed = list(dict.fromkeys(piece.recording.person for piece in split.probes))
+    probed = list(dict.fromkeys(segment.recording.person for segment in split.probes))
     count = max(1, round(share * len(probed)))
     if count >= len(probed) or len(split.people) - count < 4:
         raise ValueError(
@@ -95,7 +95,9 @@ def without_strangers(split: Split, share: float, rng: np.random.Generator) -> S
             "threshold on. Use more people or fewer strangers."
         )
     strangers = set(rng.choice(probed, count, replace=False))
-    return replace(split, enrolment=[piece for piece in split.enrolment if piece.recording.person not in strangers])
+    return replace(
+        split, enrolment=[segment for segment in split.enrolment if segment.recording.person not in strangers]
+    )
 
 
 def _random_beats(own: list[Recording], rng: np.random.Generator) -> Split:
@@ -105,8 +107,8 @@ def _random_beats(own: list[Recording], rng: np.random.Generator) -> Split:
         stretches_s = find_beats(recording.ecg).stretches_s
         if len(stretches_s) >= 3:
             enrols = rng.permutation(len(stretches_s)) < round(0.67 * len(stretches_s))
-            split.enrolment.append(Piece(recording, stretches_s[enrols]))
-            split.probes.append(Piece(recording, stretches_s[~enrols]))
+            split.enrolment.append(EcgSegment(recording, stretches_s[enrols]))
+            split.probes.append(EcgSegment(recording, stretches_s[~enrols]))
     if not split.probes:
         raise ValueError(f"{own[0].name} has under the 3 beats that random-beats needs. Leave that person out.")
     return split
@@ -126,7 +128,7 @@ def _later(own: list[Recording], rng: np.random.Generator) -> Split:
 
 
 def _next_record(own: list[Recording], rng: np.random.Generator) -> Split:
-    return Split([Piece(own[0])], [Piece(recording) for recording in own[1:2]])
+    return Split([EcgSegment(own[0])], [EcgSegment(recording) for recording in own[1:2]])
 
 
 def _other_day(own: list[Recording], rng: np.random.Generator) -> Split:
@@ -134,17 +136,17 @@ def _other_day(own: list[Recording], rng: np.random.Generator) -> Split:
         first, *later = _grouped(own, lambda recording: recording.session)
     else:
         first, *later = _days(own, "other-day")
-    return Split(first, [piece for day in later for piece in day])
+    return Split(first, [segment for day in later for segment in day])
 
 
 def _last_day(own: list[Recording], rng: np.random.Generator) -> Split:
     *earlier, last = _days(own, "last-day")
     if not earlier:
         return Split(last, [])
-    return Split([piece for day in earlier for piece in day], last)
+    return Split([segment for day in earlier for segment in day], last)
 
 
-def _days(own: list[Recording], protocol: str) -> list[list[Piece]]:
+def _days(own: list[Recording], protocol: str) -> list[list[EcgSegment]]:
     dated = [recording for recording in own if recording.date]
     if not dated:
         raise ValueError(
@@ -153,13 +155,13 @@ def _days(own: list[Recording], protocol: str) -> list[list[Piece]]:
     return _grouped(dated, lambda recording: recording.date)
 
 
-def _grouped(own: list[Recording], when: Callable[[Recording], Any]) -> list[list[Piece]]:
-    return [[Piece(recording) for recording in group] for _, group in groupby(sorted(own, key=when), when)]
+def _grouped(own: list[Recording], when: Callable[[Recording], Any]) -> list[list[EcgSegment]]:
+    return [[EcgSegment(recording) for recording in group] for _, group in groupby(sorted(own, key=when), when)]
 
 
-def _cut(recording: Recording, start_s: float, end_s: float) -> Piece:
+def _cut(recording: Recording, start_s: float, end_s: float) -> EcgSegment:
     name = f"{recording.name}@{start_s:.0f}s"
-    return Piece(replace(recording, ecg=recording.ecg.between(start_s, end_s), name=name))
+    return EcgSegment(replace(recording, ecg=recording.ecg.between(start_s, end_s), name=name))
 
 
 PROTOCOLS: dict[str, _Rule] = {

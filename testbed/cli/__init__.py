@@ -13,6 +13,7 @@ import typer
 
 from . import bench, channel, data, experiments, live, people
 from .common import new_group
+from .messages import Messages
 
 app = new_group("A testbed for ECG authentication over galvanic intra-body links. Start with: galvanic demo")
 for command in (*experiments.COMMANDS, *channel.COMMANDS, *people.COMMANDS, live.live, *data.COMMANDS):
@@ -44,23 +45,10 @@ def _spare_collections(context: typer.Context) -> None:
     atexit.register(gc.freeze)
 
 
-class _Messages(logging.Handler):
-    """Standard error. On a terminal, each line of progress takes the place of the last."""
-
-    _shown = 0
-
-    def emit(self, record: logging.LogRecord) -> None:
-        label = {logging.WARNING: "warning: ", logging.ERROR: "error: "}.get(record.levelno, "")
-        text = label + (self.format(record) if record.exc_info else " ".join(record.getMessage().split()))
-        passing = record.name.endswith(".progress") and sys.stderr.isatty()
-        print(text.ljust(self._shown), end="\r" if passing else "\n", file=sys.stderr, flush=True)
-        self._shown = len(text) * passing
-
-
 def main() -> None:
     """Exit status: 0 done, 1 failed or rejected, 2 bad input. GALVANIC_DEBUG=1 shows tracebacks."""
     log, debug = logging.getLogger("galvanic"), bool(os.environ.get("GALVANIC_DEBUG"))
-    log.handlers, log.propagate = [_Messages()], False
+    log.handlers, log.propagate = [Messages()], False
     log.setLevel(logging.DEBUG if debug else logging.INFO)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwind, so that tear-down runs
     if hasattr(sys.stdout, "reconfigure"):

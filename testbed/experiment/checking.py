@@ -2,7 +2,7 @@
 
 import difflib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,7 +38,7 @@ def one_of(*names: str, own: str | None = None) -> AfterValidator:
 
 def checked(kind: type[D], values: Mapping[str, Any], where: str = "") -> D:
     """`values` as a `kind`, or one line that says what is wrong with them and what to do."""
-    for key, value in _leaves(values):
+    for key, value in leaves(values):
         field = key.rpartition(".")[2]
         if isinstance(value, bool | np.bool_) and field not in ("assess_link", "isolated", "tracking"):
             check_key(kind, key, where)
@@ -49,14 +49,15 @@ def checked(kind: type[D], values: Mapping[str, Any], where: str = "") -> D:
         problem = error.errors()[0]
     key = ".".join(part for part in problem["loc"] if isinstance(part, str))
     if problem["type"] == "extra_forbidden":
-        check_key(kind, next(_leaves({key: problem["input"]}), (key,))[0], where)
+        check_key(kind, next(leaves({key: problem["input"]}), (key,))[0], where)
     if problem["type"] == "missing":
         raise ValueError(f"{where}{key} is missing. Add it.")
     if problem["type"] == "value_error":
         reason = str(problem["ctx"]["error"]).rstrip(".")
         raise ValueError(f"{where}{key}{'' if not key else ' ' if reason[0] == '=' else ': '}{reason}.")
     if problem["type"] == "model_type":
-        raise ValueError(f"{where}{key} is a group of settings. Set one of them, such as {_near(kind, key + '.')}.")
+        member = next(known for known in setting_keys(kind) if known.startswith(f"{key}."))
+        raise ValueError(f"{where}{key} is a group of settings. Set one of them, such as {member}.")
     remedy = problem["msg"].replace("Input should", "It should").partition(", unable")[0]
     raise ValueError(f"{where}{key} = {shown(problem['input'])} is not possible. {remedy}.")
 
@@ -64,7 +65,7 @@ def checked(kind: type[D], values: Mapping[str, Any], where: str = "") -> D:
 def check_key(kind: type[BaseModel], key: str, where: str = "") -> None:
     """Refuse a dotted key that names neither a setting nor a group of them."""
     if not any(known == key or known.startswith(key + ".") for known in setting_keys(kind)):
-        raise ValueError(f"{where}{key} is not a setting. Did you mean {_near(kind, key)}?")
+        raise ValueError(f"{where}{key} is not a setting. {_hint(kind, key)}")
 
 
 def setting_keys(kind: type[BaseModel]) -> Iterator[str]:
@@ -74,16 +75,30 @@ def setting_keys(kind: type[BaseModel]) -> Iterator[str]:
         yield from (f"{name}.{key}" for key in setting_keys(group)) if group else [name]
 
 
-def _near(kind: type[BaseModel], key: str) -> str:
-    keys = list(setting_keys(kind))
-    related = [known for known in keys if known.startswith(key) or known.endswith("." + key)]
-    return (related or difflib.get_close_matches(key.lower(), keys, 1, 0))[0]
+def _hint(kind: type[BaseModel], key: str) -> str:
+    """A setting that is spelt much the same, or else all those of the nearest group."""
+    keys, name = list(setting_keys(kind)), key.lower().rpartition(".")[2]
+    group = key
+    while group and not _members(keys, group):
+        group = group.rpartition(".")[0]
+    rest = key.lower().removeprefix(f"{group}.")
+    below = [known.removeprefix(f"{group}.") for known in keys if not group or known.startswith(f"{group}.")]
+    near = [known for known in below if known.startswith(rest)] or difflib.get_close_matches(rest, below, 1, 0.75)
+    elsewhere = [known for known in keys if known.endswith(f".{name}")]
+    if near or elsewhere:
+        return f"Did you mean {f'{group}.{near[0]}'.lstrip('.') if near else elsewhere[0]}?"
+    return f"{f'In {group}' if group else 'At the top'} there are {', '.join(_members(keys, group))}."
 
 
-def _leaves(tree: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def _members(keys: Sequence[str], group: str) -> list[str]:
+    prefix = f"{group}.".lstrip(".")
+    return list(dict.fromkeys(key.removeprefix(prefix).partition(".")[0] for key in keys if key.startswith(prefix)))
+
+
+def leaves(tree: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, Mapping):
-            yield from ((f"{key}.{below}", leaf) for below, leaf in _leaves(value))
+            yield from ((f"{key}.{below}", leaf) for below, leaf in leaves(value))
         else:
             yield key, value
 

@@ -93,7 +93,7 @@ class Measured(Description):
         return usual.changed(named) if named else None
 
 
-class Touch(Contact):
+class TouchChoice(Contact):
     duration_s: float | None = Field(default=None, gt=0)
 
 
@@ -139,7 +139,7 @@ class Settings(Description):
     front_end: FrontEnd = FrontEnd()
     link: LinkChoice = LinkChoice()
     measured: Measured = Measured()
-    touch: Touch = Touch()
+    touch: TouchChoice = TouchChoice()
     interference: InterferenceChoice = InterferenceChoice()
     receiver: ReceiverChoice = ReceiverChoice()
     key: KeyChoice = KeyChoice()
@@ -181,6 +181,11 @@ class Settings(Description):
         origin = self.noise.origin
         wanted = origin == "nstdb" or (origin == "auto" and set(self.data.source) != {"synthetic"})
         return wanted and bool(set(expand_kinds(self.noise.kind)) & set(RECORDED_KINDS))
+
+    def identity_of(self, kind: str) -> Any:
+        """What tells the chosen method of that kind from any other, for a cache."""
+        choice = getattr(self.link if kind in ("modem", "equalizer") else self.receiver, kind)
+        return choice if isinstance(choice, str) else id(choice)
 
     @property
     def has_own_methods(self) -> bool:

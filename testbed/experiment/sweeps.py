@@ -65,6 +65,7 @@ class Experiment:
     points: list[Point]
     version: int  # of the settings, which decides what a key that they leave out means
     tables: TissueTables
+    overruled: tuple[str, ...] = ()  # a sentence for each setting that the backend has no use for
 
     @property
     def axes(self) -> list[str]:
@@ -77,23 +78,23 @@ class Experiment:
 
     @cached_property
     def every_setting(self) -> list[Settings]:
-        return [settings for place in range(len(self.points)) for settings in self.extremes(place)]
+        return [settings for index in range(len(self.points)) for settings in self.extremes(index)]
 
     @property
     def unused(self) -> list[str]:
         """A sentence for each given setting that has no effect at any point."""
-        return list(without_effect(self.given, self.every_setting).values())
+        return [*self.overruled, *without_effect(self.given, self.every_setting).values()]
 
-    def settings_at(self, place: int, value: float) -> Settings:
+    def settings_at(self, index: int, value: float) -> Settings:
         """A point's, with the searched setting at `value`."""
         assert self.search
-        return _settings(self.tree, {**self.points[place].swept, self.search.key: value}, self.version, self.tables)
+        return _settings(self.tree, {**self.points[index].swept, self.search.key: value}, self.version, self.tables)
 
-    def extremes(self, place: int) -> list[Settings]:
+    def extremes(self, index: int) -> list[Settings]:
         """A point's settings, or those at both ends of its search."""
         if self.search is None:
-            return [self.points[place].settings]
-        return [self.settings_at(place, value) for value in self.search.ends]
+            return [self.points[index].settings]
+        return [self.settings_at(index, value) for value in self.search.ends]
 
     def document(self) -> dict[str, Any]:
         """A settings file that gives these points again."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...pipeline.beats.detectors import Detector
 from ...pipeline.beats.finding import find_beats
-from ...pipeline.data.protocols import Piece, Split
+from ...pipeline.data.protocols import EcgSegment, Split
 from ...pipeline.ecg import Array
 from ...pipeline.identifiers import Identifier
 from ...pipeline.identifiers.protocol import Scorer
@@ -32,15 +32,15 @@ class Trial:
 
     @classmethod
     def of(cls, split: Split, detector: Detector, identifier: Identifier) -> "Trial":
-        def rows(pieces: Iterable[Piece]) -> Array:
-            found = [find_beats(piece.recording.ecg, detector) for piece in pieces]
+        def rows(segments: Iterable[EcgSegment]) -> Array:
+            found = [find_beats(segment.recording.ecg, detector) for segment in segments]
             return np.concatenate([identifier.features(beats) for beats in found if beats] or [np.empty(0)])
 
         people = split.people
         return cls(
-            [rows(piece for piece in split.enrolment if piece.recording.person == person) for person in people],
-            [rows([piece]) for piece in split.probes],
-            np.array([people.index(piece.recording.person) for piece in split.probes]),
+            [rows(segment for segment in split.enrolment if segment.recording.person == person) for person in people],
+            [rows([segment]) for segment in split.probes],
+            np.array([people.index(segment.recording.person) for segment in split.probes]),
         )
 
     def hits(self, identifier: Identifier, rng: np.random.Generator) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...pipeline.beats.detectors import so_chan
 from ...pipeline.data.databases import load_database
-from ...pipeline.data.protocols import Piece, Split, split_recordings
+from ...pipeline.data.protocols import EcgSegment, Split, split_recordings
 from ...pipeline.ecg import Recording
 from ...pipeline.identifiers import IDENTIFIERS
 from ...pipeline.progress import track
@@ -58,8 +58,8 @@ def _first_of_each(recordings: list[Recording]) -> list[Recording]:
     return list({recording.person: recording for recording in reversed(recordings)}.values())[::-1]
 
 
-def _stretch(recording: Recording, start_s: float, seconds: float) -> Piece:
-    return Piece(replace(recording, ecg=recording.ecg.between(start_s, start_s + seconds)))
+def _stretch(recording: Recording, start_s: float, seconds: float) -> EcgSegment:
+    return EcgSegment(replace(recording, ecg=recording.ecg.between(start_s, start_s + seconds)))
 
 
 def halves(recordings: list[Recording], seconds: float) -> Split:

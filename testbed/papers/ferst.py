@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...pipeline.beats.marks import standardized
-from ...pipeline.data.protocols import Piece
+from ...pipeline.data.protocols import EcgSegment
 from ...pipeline.ecg import Array, spread_out
 from ...pipeline.identifiers import IDENTIFIERS
 from ...pipeline.identifiers.protocol import Scorer
@@ -17,12 +17,13 @@ from ...pipeline.weights import trained_on
 from ..experiment.seeds import stream
 from ..experiment.sweeps import load_experiment
 from ..point.cache import cached
-from ..point.enrolment import Enrolment
-from ..point.memory import Memory, enrolment_facts
-from ..point.probes import Chain, chunks
+from ..point.enrolment import Enrolment, enrolment_settings
+from ..point.inputs import Loader
+from ..point.probes import batches, features_by_probe
 from ..point.receiver import build_receiver
+from ..point.transport import send
 from ..results.tables import Table
-from ..transport.simulated import SimulatedPassage, Simulation
+from ..transport.simulated import SimulatedTransport
 from .common import Workspace, accuracy_text, named_rightly
 from .deepfilter import benchmark
 
@@ -146,48 +147,53 @@ def outcomes(data: Mapping[str, Any], cases: Sequence[tuple[str, float]]) -> lis
         "sweep": {"body.preset, front_end.noise_v_per_rthz": [list(case) for case in cases]},
     }
     points = [point.settings for point in load_experiment(document, None).points]
-    inputs = Simulation().inputs(points[0])
-    passages = [SimulatedPassage(settings, inputs) for settings in points]
-    receiver, memory = build_receiver(points[0], passages[0]), Memory(points[0], inputs.hashes, "", True)
-    enrolment = Enrolment(inputs.split.enrolment, lambda recording: recording.ecg, receiver, memory, points[0].seed)
+    inputs = Loader().inputs(points[0])
+    transports = [SimulatedTransport(settings, inputs) for settings in points]
+    receiver = build_receiver(points[0], transports[0])
+    enrolment = Enrolment(points[0], inputs, transports[0], receiver, run_id="")
     scorers = {name: _trained(name, enrolment, points[0].seed) for name in _IDENTIFIERS}
 
-    people, pieces = inputs.split.people, sampled(inputs.split.probes)
+    people, segments = inputs.split.people, sampled(inputs.split.probes)
     known = [people.index(person) for person in enrolment.people]
-    truth = np.array([people.index(piece.recording.person) for piece in pieces for _ in range(piece.probes)])
+    truth = np.array([people.index(segment.recording.person) for segment in segments for _ in range(segment.probes)])
     results = []
-    for passage in track(passages, "sending probes", len(passages)):
-        hear = Chain(passage, receiver).hear
-        heard = [[rows.identity for rows in piece.probes] for chunk in chunks(pieces) for piece in hear(chunk)]
-        probes = [rows for piece in heard for rows in piece]
+    for transport in track(transports, "sending probes", len(transports)):
+        heard = []
+        for batch in batches(segments):
+            sent = [segment.recording for segment in batch]
+            beats = receiver.beats(
+                [own.ecg.with_samples(d.samples) for own, d in zip(sent, send(sent, transport), strict=True)]
+            )
+            heard += [[probe.identity for probe in own] for own in features_by_probe(receiver, batch, beats)]
+        probes = [rows for segment in heard for rows in segment]
         hits = {name: named_rightly(scorer, probes, truth, known) for name, scorer in scorers.items()}
         found = np.array([len(rows) > 0 for rows in probes])
-        results.append(Outcome(hits, truth, found, np.concatenate([are_usual(piece) for piece in heard]), people))
+        results.append(Outcome(hits, truth, found, np.concatenate([are_usual(segment) for segment in heard]), people))
     return results
 
 
 def _trained(name: str, enrolment: Enrolment, seed: int) -> Scorer:
-    identifier, memory = IDENTIFIERS[name], enrolment.memory
-    facts = [name, seed, enrolment_facts(memory.settings), memory.hashes]
+    identifier = IDENTIFIERS[name]
+    facts = [name, seed, enrolment_settings(enrolment.settings), enrolment.inputs.hashes]
     model, _ = cached("ferst", facts, lambda: (identifier.fit(enrolment.rows, stream(seed, "identifier")), {}))
     return identifier.scorer(model)
 
 
-def sampled(pieces: Sequence[Piece]) -> list[Piece]:
+def sampled(segments: Sequence[EcgSegment]) -> list[EcgSegment]:
     """Probes from all through each person's data. Intervals are over people, so more would hardly narrow them."""
-    if pieces[0].stretches_s is not None:
-        return [minute for piece in pieces for minute in _minutes(piece)]
-    people = (list(own) for _, own in groupby(pieces, lambda piece: piece.recording.person))
+    if segments[0].stretches_s is not None:
+        return [minute for segment in segments for minute in _minutes(segment)]
+    people = (list(own) for _, own in groupby(segments, lambda segment: segment.recording.person))
     return [own[index] for own in people for index in spread_out(np.arange(len(own)), _LATER_PROBES)]
 
 
-def _minutes(piece: Piece) -> Iterator[Piece]:
-    whole, stretches_s = piece.recording, np.asarray(piece.stretches_s)
+def _minutes(segment: EcgSegment) -> Iterator[EcgSegment]:
+    whole, stretches_s = segment.recording, np.asarray(segment.stretches_s)
     for start_s in range(0, int(whole.ecg.duration_s), _PROBED_EVERY_S):
         inside = (stretches_s[:, 0] >= start_s) & (stretches_s[:, 1] <= start_s + _PROBED_S)
         if inside.any():
             ecg = whole.ecg.between(start_s, start_s + _PROBED_S)
-            yield Piece(replace(whole, ecg=ecg, name=f"{whole.name}@{start_s}s"), stretches_s[inside] - start_s)
+            yield EcgSegment(replace(whole, ecg=ecg, name=f"{whole.name}@{start_s}s"), stretches_s[inside] - start_s)
 
 
 def are_usual(probes: Sequence[Array]) -> Array:

@@ -6,7 +6,7 @@ import importlib.metadata
 import logging
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,12 @@ from ... import channel, pipeline
 from ...pipeline.ecg import Array
 from ...pipeline.storage import cache_folder, load_arrays, save_arrays
 from ...pipeline.training import TRAINING_STEPS
-from ...pipeline.weights import WeightsFile, current_weights
+from ...pipeline.weights import current_weights
 from ..experiment.seeds import digest
 
 log = logging.getLogger("galvanic")
 Entry = tuple[Mapping[str, Array], Mapping[str, Any]]
-"""Arrays, and plain facts about them."""
+"""Arrays, and plain metadata about them."""
 
 _PACKAGES = ("galvanic", "numpy", "scipy", "torch", "scikit-learn", "pywavelets", "sleepecg", "wfdb", "scikit-rf")
 _DISK_BYTES, _MEMORY_BYTES, _MEMORY_ENTRIES = 4e9, 3e8, 2000
@@ -45,17 +45,21 @@ def package_versions() -> dict[str, str]:
     return {name: importlib.metadata.version(name) for name in _PACKAGES}
 
 
+def weights_in_use() -> dict[str, str]:
+    """The hash of each network's and fitted model's file, shipped or the user's own."""
+    return {name: current_weights(name).sha256 for name in TRAINING_STEPS}
+
+
 def code_version() -> str:
     """Changes with the source and its tables, the weights in use and the numerical libraries."""
-    return _code_version(tuple(current_weights(name) for name in TRAINING_STEPS))
+    return digest(_source_hash(), list(weights_in_use().values()), package_versions())
 
 
-@lru_cache(maxsize=4)
-def _code_version(weights: tuple[WeightsFile, ...]) -> str:
+@cache
+def _source_hash() -> str:
     folders = [Path(channel.__file__).parent, Path(pipeline.__file__).parent, Path(__file__).parents[1]]
     files = [path for folder in folders for path in sorted(folder.rglob("*"), key=Path.as_posix)]
-    sources = [path for path in files if path.is_file() and path.suffix not in (".pyc", ".safetensors")]
-    return digest(hash_files(sources), [file.sha256 for file in weights], package_versions())
+    return hash_files(path for path in files if path.is_file() and path.suffix not in (".pyc", ".safetensors"))
 
 
 def hash_files(paths: Iterable[Path], root: Path | None = None) -> str:
@@ -74,13 +78,13 @@ def _from_disk(path: Path, compute: Callable[[], Entry]) -> Entry:
             entry = load_arrays(path, "cache")
             path.touch()
             return entry
-        arrays, facts = compute()
+        arrays, metadata = compute()
         try:
-            save_arrays(path, "cache", arrays, facts)
+            save_arrays(path, "cache", arrays, metadata)
             _prune(path.parent)
         except OSError as error:
             log.warning("cannot cache in %s (%s), so some work may be done again", path.parent, error.strerror)
-        return arrays, facts
+        return arrays, metadata
 
 
 @contextlib.contextmanager

@@ -1,13 +1,13 @@
-"""What befalls a recording through any medium: artifacts at the wrist, a changing contact, and interference."""
+"""What a recording meets through any medium: artifacts at the wrist, a changing contact, and interference."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from ...channel import Delivery
-from ...channel.link.delivery import Arrival, deliver_each
+from ...channel import Waveform
 from ...channel.link.impairments import Contact, Fading, Interference
 from ...pipeline.ecg import Array, Ecg, Recording
 from ...pipeline.noise.artifacts import NoiseBank, add_noise, expand_kinds
@@ -72,15 +72,8 @@ class Conditions:
             return None
         return self.contact.fading(recording.ecg.sample_rate_hz, stream(self.seed, "contact", recording.name))
 
-    def deliver(
-        self, recordings: Sequence[Recording], arrivals: Callable[[Recording], Iterable[Arrival]]
-    ) -> list[Delivery]:
-        counts = [len(recording.ecg.samples) for recording in recordings]
-        disturbed = (self._disturbed(recording, arrivals(recording)) for recording in recordings)
-        return deliver_each(counts, disturbed, tracking=self.tracking)
-
-    def _disturbed(self, recording: Recording, arrivals: Iterable[Arrival]) -> Iterable[Arrival]:
-        if not (interference := self.interference):
-            return arrivals
-        rng = stream(self.seed, "interference", recording.name)
-        return (Arrival(sent, interference.added_to(received, rng)) for sent, received in arrivals)
+    def interference_for(self, recording: Recording) -> Callable[[Waveform], Waveform]:
+        """What adds it to each burst of one touch."""
+        if self.interference is None:
+            return lambda received: received
+        return partial(self.interference.added_to, rng=stream(self.seed, "interference", recording.name))

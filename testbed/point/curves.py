@@ -1,7 +1,7 @@
 """What a report draws of a point, as plain lists."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +14,7 @@ _EXAMPLE_S, _EXAMPLE_RATE_HZ = 3.0, 400
 _CURVE_POINTS = 60
 
 
-class Example(NamedTuple):
-    original: Recording
-    received: Ecg
-    denoised: Ecg
-
-
-def ecg_curves(example: Example) -> dict[str, Any]:
-    original, received, denoised = example
+def ecg_curves(original: Recording, received: Ecg, denoised: Ecg) -> dict[str, Any]:
     rate_hz = original.ecg.sample_rate_hz
     step = math.ceil(rate_hz / _EXAMPLE_RATE_HZ)
     start_s = min(2, max(original.ecg.duration_s - _EXAMPLE_S, 0))

@@ -1,39 +1,107 @@
-"""Enrol a point's people: the identifier's model, a threshold for strangers, and everyone's key helper data."""
+"""Enrol a point's people: the identifier's model, a threshold for an open set, and everyone's key helper data.
+
+Each part is cached under what it depends on, so that the points of a sweep share it.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ...pipeline.beats.finding import Beats
-from ...pipeline.data.protocols import Piece
-from ...pipeline.ecg import Array, Ecg, Recording, spread_out
+from ...pipeline.ecg import Array, Recording, spread_out
 from ...pipeline.identifiers.embedding import runs
-from ...pipeline.identifiers.protocol import Model
-from ...pipeline.keys import KeyScheme
-from ...pipeline.progress import track
-from ...pipeline.receiver import Receiver
+from ...pipeline.identifiers.protocol import Model, Scorer
+from ...pipeline.receiver import Features, Receiver
 from ...pipeline.scoring.keys import Keys, enrol_keys
 from ...pipeline.scoring.open_set import FEWEST_PEOPLE, StrangerScorer, models_without
 from ..experiment.seeds import stream
-from .cache import Entry
-from .memory import Memory
+from ..experiment.settings import SENDING, Settings
+from ..parallel import shared_map
+from .cache import Entry, cached
+from .inputs import Inputs
+from .transport import Transport, send
 
 _FEWEST_BEATS = 2
-_MOST_TRIALS = 30  # of each stand-in stranger
+_MOST_TRIALS = 30  # of each stand-in impostor
+_Part = Literal["beats", "identifier", "folds", "threshold", "keys"]
+
+
+class ProbeScores(NamedTuple):
+    """A row for each probe. One that failed has the lowest score, and no vector to make a key from."""
+
+    scores: Array  # (probe, person)
+    open_set_scores: Array  # likewise, by a model that has not seen the probe's owner. NaN where there is none
+    key_vectors: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Enrolled:
+    """What scoring a probe needs of an enrolment. It is small enough to send to a worker."""
+
+    receiver: Receiver
+    columns: Mapping[str, int]  # of the scores, by person. Those who failed to enrol come last, and never score
+    count: int  # of those who did enrol
+    model: Model
+    fold_models: Sequence[Model]
+    key_width: int
+
+    def score(self, probes: Sequence[Features], owners: Sequence[str]) -> ProbeScores:
+        scores = np.full((len(probes), len(self.columns)), -np.inf)
+        open_set = np.full(scores.shape, -np.inf if self.fold_models else np.nan)
+        vectors = np.full((len(probes), self.key_width), np.nan, np.float32)
+        arrived = [index for index, probe in enumerate(probes) if len(probe.identity)]
+        if arrived and self.count:
+            rows = [probes[index].identity for index in arrived]
+            scores[arrived, : self.count] = np.nan_to_num(self._scorer(rows), nan=-np.inf, neginf=-np.inf)
+            if self.fold_models:
+                truth = np.array([self.columns[owners[index]] for index in arrived])
+                open_set[arrived, : self.count] = self._open_set_scorer(rows, truth)
+            if self.receiver.scheme:
+                vectors[arrived] = self.receiver.scheme.vectors([probes[index].key for index in arrived])
+        unenrolled = [owner not in self.columns for owner in owners]
+        open_set[unenrolled] = scores[unenrolled]
+        return ProbeScores(scores, open_set, vectors)
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return self.receiver.identifier.scorer(self.model)
+
+    @cached_property
+    def _open_set_scorer(self) -> StrangerScorer:
+        return StrangerScorer(self.receiver.identifier, self.fold_models, self.count)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def enrolment_settings(settings: Settings) -> dict[str, Any]:
+    """The settings that the enrolled beats depend on."""
+    groups = {"seed", "data", *(SENDING if settings.data.enrolment == "link" else ())}
+    values = settings.model_dump(mode="json", include=groups, exclude={"data": {"probes", "base_url"}})
+    return values | {"receiver": [settings.identity_of("denoiser"), settings.identity_of("detector")]}
 
 
 @dataclass(frozen=True, eq=False)
 class Enrolment:
-    """Each part is worked out when first asked for, unless the memory has it."""
+    """Each part is worked out when first asked for, unless the cache has it."""
 
-    pieces: Sequence[Piece]
-    way: Callable[[Recording], Ecg]  # to the receiver
+    settings: Settings
+    inputs: Inputs
+    transport: Transport
     receiver: Receiver
-    memory: Memory
-    seed: int
+    run_id: str
+
+    def enrolled(self) -> Enrolled:
+        columns = {
+            person: index for index, person in enumerate(dict.fromkeys([*self.people, *self.inputs.split.people]))
+        }
+        model = self.model() if self.people else {}
+        key_width = self.keys.vectors.shape[1] if self.keys else 0
+        return Enrolled(self.receiver, columns, len(self.people), model, self._fold_models(), key_width)
 
     @property
     def people(self) -> dict[str, list[Beats]]:
@@ -42,46 +110,46 @@ class Enrolment:
 
     @cached_property
     def with_beats(self) -> dict[str, list[Beats]]:
-        arrays, _ = self.memory.recall("beats", self._find_beats)
+        arrays, _ = self._cached("beats", self._find_beats)
         found: dict[str, list[Beats]] = {}
-        for index, piece in enumerate(self.pieces):
-            beats = Beats(piece.recording.ecg.with_samples(arrays[f"{index}.ecg"]), arrays[f"{index}.times"])
-            if piece.stretches_s is not None:
-                beats, _ = beats.within(piece.stretches_s)
+        for index, segment in enumerate(self.inputs.split.enrolment):
+            beats = Beats(segment.recording.ecg.with_samples(arrays[f"{index}.ecg"]), arrays[f"{index}.times"])
+            if segment.stretches_s is not None:
+                beats, _ = beats.within(segment.stretches_s)
             if len(beats):
-                found.setdefault(piece.recording.person, []).append(beats)
+                found.setdefault(segment.recording.person, []).append(beats)
         return {person: own for person, own in found.items() if sum(map(len, own)) >= _FEWEST_BEATS}
 
     def model(self) -> Model:
         def fit() -> Entry:
-            return self.receiver.identifier.fit(self.rows, stream(self.seed, "identifier")), {}
+            return self.receiver.identifier.fit(self.rows, stream(self.settings.seed, "identifier")), {}
 
-        return self.memory.recall("identifier", fit)[0]
+        return self._cached("identifier", fit)[0]
 
-    def stranger_scorer(self) -> StrangerScorer | None:
-        """None where the identifier would take too long to fit again, or the people are too few."""
+    def _fold_models(self) -> list[Model]:
+        """None in an open set, where the identifier would take too long to fit again, or where people are too few."""
         identifier = self.receiver.identifier
-        if not getattr(identifier, "fits_quickly", False) or len(self.people) < FEWEST_PEOPLE:
-            return None
+        is_wanted = getattr(identifier, "fits_quickly", False) and not self.settings.data.strangers_pct
+        if not is_wanted or len(self.people) < FEWEST_PEOPLE:
+            return []
 
         def fit() -> Entry:
-            models = models_without(identifier, self.rows, stream(self.seed, "folds"))
+            models = models_without(identifier, self.rows, stream(self.settings.seed, "folds"))
             arrays = {f"{i}/{name}": array for i, model in enumerate(models) for name, array in model.items()}
             return arrays, {"names": [list(model) for model in models]}
 
-        arrays, facts = self.memory.recall("folds", fit)
-        models = [{name: arrays[f"{i}/{name}"] for name in names} for i, names in enumerate(facts["names"])]
-        return StrangerScorer(identifier, models, len(self.people))
+        arrays, metadata = self._cached("folds", fit)
+        return [{name: arrays[f"{i}/{name}"] for name in names} for i, names in enumerate(metadata["names"])]
 
-    def threshold(self, false_accept_pct: float, *, single_beats: bool) -> float:
+    def threshold(self) -> float:
         """The score that lets in this share of strangers, found on enrolment data alone.
 
         A quarter of the enrolled people stand in as strangers to a model of the others.
         """
-        identifier = self.receiver.identifier
+        identifier, single_beats = self.receiver.identifier, self.settings.data.protocol == "random-beats"
 
         def calibrate() -> Entry:
-            rng = stream(self.seed, "threshold")
+            rng = stream(self.settings.seed, "threshold")
             shuffled = [self.rows[index] for index in rng.permutation(len(self.rows))]
             quarter = math.ceil(len(shuffled) / 4)
             trials = []
@@ -93,22 +161,25 @@ class Enrolment:
 
         if len(self.people) <= 2:
             return math.inf
-        scores = self.memory.recall("threshold", calibrate)[0]["scores"]
-        return float(np.percentile(scores, 100 - false_accept_pct, method="higher"))
+        scores = self._cached("threshold", calibrate)[0]["scores"]
+        return float(np.percentile(scores, 100 - self.settings.receiver.false_accept_pct, method="higher"))
 
-    def keys(self, scheme: KeyScheme) -> Keys:
+    @cached_property
+    def keys(self) -> Keys | None:
+        if (scheme := self.receiver.scheme) is None:
+            return None
         if not self.people:
             return Keys([], np.empty((0, 1)), np.empty(0), np.empty(0))
 
         def enrol() -> Entry:
             rows = self.rows if self.receiver.shares_features else None
-            keys = enrol_keys(scheme, list(self.people.values()), stream(self.seed, "keys"), rows=rows)
+            keys = enrol_keys(scheme, list(self.people.values()), stream(self.settings.seed, "keys"), rows=rows)
             arrays = {f"{i}.{name}": array for i, helper in enumerate(keys.helpers) for name, array in helper.items()}
             arrays |= {"vectors": keys.vectors, "guessed": keys.guessed, "guesses": keys.guesses}
             return arrays, {"names": list(keys.helpers[0])}
 
-        arrays, facts = self.memory.recall("keys", enrol)
-        helpers = [{name: arrays[f"{i}.{name}"] for name in facts["names"]} for i in range(len(self.people))]
+        arrays, metadata = self._cached("keys", enrol)
+        helpers = [{name: arrays[f"{i}.{name}"] for name in metadata["names"]} for i in range(len(self.people))]
         return Keys(list(helpers), arrays["vectors"], arrays["guessed"], arrays["guesses"])
 
     @cached_property
@@ -118,9 +189,38 @@ class Enrolment:
         return [np.concatenate([features(beats) for beats in own]) for own in self.people.values()]
 
     def _find_beats(self) -> Entry:
+        transport = self.transport if self.settings.data.enrolment == "link" else None
+        recordings = [segment.recording for segment in self.inputs.split.enrolment]
+        find = partial(_beats_of, receiver=self.receiver, transport=transport)
         arrays: dict[str, Array] = {}
-        for index, piece in enumerate(track(self.pieces, "enrolling", len(self.pieces))):
-            (beats,) = self.receiver.beats([self.way(piece.recording)])
+        for index, beats in enumerate(
+            shared_map(find, recordings, "enrolling", share=not self.settings.has_own_methods)
+        ):
             arrays[f"{index}.ecg"] = beats.ecg.samples
             arrays[f"{index}.times"] = beats.times_s
         return arrays, {}
+
+    def _cached(self, part: _Part, compute: Callable[[], Entry]) -> Entry:
+        settings, hashes = self.settings, self.inputs.hashes
+        depends_on: list[Any] = [enrolment_settings(settings)]
+        if part == "keys":
+            depends_on += [settings.identity_of("keys"), settings.key.model_dump(mode="json")]
+        elif part != "beats":
+            depends_on.append(settings.identity_of("identifier"))
+
+        through_link = settings.data.enrolment == "link" or (part == "keys" and settings.key.assess_link)
+        if through_link:
+            depends_on += [settings.model_dump(mode="json", include=set(SENDING)), hashes, settings.receiver.tracking]
+            depends_on += [settings.identity_of("modem"), settings.identity_of("equalizer")]
+        else:
+            depends_on.append({name: hashes[name] for name in settings.data.source if name in hashes})
+
+        # Nothing vouches for a user's own object, or for what a bench did, beyond the run that it is part of.
+        lasts = not settings.has_own_methods and (self.transport.is_repeatable or not through_link)
+        return cached(part, depends_on if lasts else [*depends_on, self.run_id], compute, on_disk=lasts)
+
+
+def _beats_of(recording: Recording, receiver: Receiver, transport: Transport | None) -> Beats:
+    """Recorded cleanly at a desk, unless there is a `transport` to send it through."""
+    ecg = recording.ecg.with_samples(send([recording], transport)[0].samples) if transport else recording.ecg
+    return receiver.beats([ecg])[0]

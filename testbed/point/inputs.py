@@ -3,7 +3,6 @@
 import datetime
 import difflib
 import logging
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +10,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from ...channel import PRESETS, Response
-from ...pipeline.data.databases import DATABASES, database_folder, files_of_people, load_database
+from ...pipeline.data.databases import DATABASES, database_folder, load_database
+from ...pipeline.data.databases import files_read as database_files_read
 from ...pipeline.data.protocols import (
     Split,
     split_recordings,
@@ -25,6 +25,7 @@ from ...pipeline.noise.artifacts import NoiseBank, recorded_noise
 from ..experiment.seeds import stream
 from ..experiment.settings import Data, LinkChoice, Settings
 from ..files import ReadOptions, read_folder
+from ..files.folder import files_read
 from .cache import Entry, cached, hash_files
 from .measurements import Measurement, measurement_path, measurements, responses_of
 from .recorded_interference import interference_path, recorded_envelope
@@ -141,12 +142,12 @@ class Loader:
             ]
             return {str(i): r.ecg.samples for i, r in enumerate(found)}, {"rows": rows, "warnings": warnings}
 
-        arrays, facts = cached("recordings", [source, self._source_hash(source, data), options, data.people], read)
-        for warning in facts["warnings"]:
+        arrays, metadata = cached("recordings", [source, self._source_hash(source, data), options, data.people], read)
+        for warning in metadata["warnings"]:
             log.warning("%s", warning)
         return [
             Recording(Ecg(arrays[str(i)], rate_hz), person, name, day and datetime.date.fromisoformat(day), *more)
-            for i, (rate_hz, person, name, day, *more) in enumerate(facts["rows"])
+            for i, (rate_hz, person, name, day, *more) in enumerate(metadata["rows"])
         ]
 
 
@@ -161,11 +162,7 @@ def _check_folder(name: str, folder: Path) -> None:
 def _hash_source(name: str, base_url: str | None, people: int | None) -> str:
     folder = database_folder(name, base_url, people) if name in DATABASES else Path(name)
     _check_folder(name, folder)
-    if people:
-        return hash_files(files_of_people(name, folder, people), folder)
-    pattern = DATABASES[name].files if name in DATABASES else r"[^.].*"
-    files = [path for path in folder.rglob("*") if re.fullmatch(pattern, path.relative_to(folder).as_posix())]
-    return hash_files(sorted(filter(Path.is_file, files), key=Path.as_posix), folder)
+    return hash_files(database_files_read(name, folder, people) if name in DATABASES else files_read(folder), folder)
 
 
 @contextmanager

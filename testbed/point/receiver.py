@@ -13,20 +13,20 @@ from ...pipeline.keys import KEY_SCHEMES, Assessment, FirstLattice, Iomba, KeySc
 from ...pipeline.receiver import Receiver
 from ..experiment.seeds import stream
 from ..experiment.settings import Settings, method
-from .transport import Passage
+from .transport import Transport
 
 
-def build_receiver(settings: Settings, passage: Passage) -> Receiver:
+def build_receiver(settings: Settings, transport: Transport) -> Receiver:
     choice = settings.receiver
     return Receiver(
         denoiser=method(DENOISERS, choice.denoiser),
         detector=method(DETECTORS, choice.detector),
         identifier=method(IDENTIFIERS, choice.identifier),
-        scheme=_key_scheme(settings, passage),
+        scheme=_key_scheme(settings, transport),
     )
 
 
-def _key_scheme(settings: Settings, passage: Passage) -> KeyScheme | None:
+def _key_scheme(settings: Settings, transport: Transport) -> KeyScheme | None:
     name, key = settings.receiver.keys, settings.key
     if not isinstance(name, str):
         return name
@@ -40,9 +40,9 @@ def _key_scheme(settings: Settings, passage: Passage) -> KeyScheme | None:
     assert isinstance(scheme, Iomba)
     assessment = None
     if scheme.assessment:
-        way = _AssessedWay(
+        way = _AssessedPath(
             denoiser=method(DENOISERS, settings.receiver.denoiser),
-            link=passage.link() if key.assess_link else None,
+            link=transport.link() if key.assess_link else None,
             rng=stream(settings.seed, "assessment"),
         )
         assessment = Assessment(key.assess_noise, key.assess_snr_db, way, method(DETECTORS, settings.receiver.detector))
@@ -50,7 +50,7 @@ def _key_scheme(settings: Settings, passage: Passage) -> KeyScheme | None:
 
 
 @dataclass(frozen=True, eq=False)
-class _AssessedWay:
+class _AssessedPath:
     """What NA-IOMBA's synthetic ECG passes: the denoiser, and if asked for a simulated body before it."""
 
     denoiser: Denoiser

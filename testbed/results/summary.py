@@ -6,8 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from ...channel.anatomy.body import SEGMENTS
+from ..experiment.checking import leaves
 from ..experiment.columns import FAILS_THROUGHOUT, HEADINGS, HOLDS_THROUGHOUT, RATES
 from ..experiment.search import Search
+from ..experiment.unused import is_within
 from .answer import expected_text
 from .figure_texts import bounded_text, figure_text, unit_of
 from .population import SAMPLE
@@ -47,7 +50,8 @@ _TABLES = {
 
 def combined(runs: Sequence[Run]) -> tuple[pd.DataFrame, list[str]]:
     """All runs' rows, with like points next to each other, and the columns that name a row."""
-    axes = list(dict.fromkeys(axis for run in runs for axis in run.axes))
+    swept = list(dict.fromkeys(axis for run in runs for axis in run.axes))
+    axes = swept + [key for key in _differing(runs) if not is_within(key, swept)]
     frames = []
     for number, (run, name) in enumerate(zip(runs, run_names(runs), strict=True)):
         unswept = {axis: cell_text(_setting(run, axis)) for axis in axes if axis not in run.axes}
@@ -55,8 +59,20 @@ def combined(runs: Sequence[Run]) -> tuple[pd.DataFrame, list[str]]:
     rows = pd.concat(frames, ignore_index=True)
     if len(runs) == 1:
         return rows, axes
-    order = pd.factorize(pd.Series([tuple(map(cell_text, row)) for row in rows[axes].to_numpy()], dtype=object))[0]
+    order = pd.factorize(pd.Series([tuple(map(cell_text, row)) for row in rows[swept].to_numpy()], dtype=object))[0]
     return rows.iloc[order.argsort(kind="stable")], [*axes, RUN]
+
+
+def _differing(runs: Sequence[Run]) -> list[str]:
+    """The settings in which the runs differ, apart from those that a table names anyway or that a search varies."""
+    left_out = {"data.source", "data.protocol", "data.base_url", *(run.search.key for run in runs if run.search)}
+    given = dict.fromkeys(key for run in runs for key, _ in leaves(run.manifest["experiment"]))
+    known = [dict(leaves(run.manifest["settings"])) for run in runs]
+    # The body's sizes follow from other settings, so they count only where they were given.
+    keys = [key for key in known[0] if key in given or not is_within(key, [f"body.{name}" for name in SEGMENTS])]
+    keys = [key for key in keys if key in given or all(key in own for own in known)]
+    keys += [key for key in given if key not in known[0] and any(key in own for own in known)]
+    return [key for key in keys if key not in left_out and len({cell_text(own.get(key)) for own in known}) > 1]
 
 
 def run_names(runs: Sequence[Run]) -> list[str]:

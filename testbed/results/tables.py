@@ -1,14 +1,20 @@
 """Tables as text: for a terminal, Markdown, LaTeX and a spreadsheet. Whatever a user named stays plain text."""
 
+import contextlib
 import csv
 import io
+import logging
 import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from ...pipeline.storage import write_atomically
+
+log = logging.getLogger("galvanic")
 _PROSE_COLUMNS = 100
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
           ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}  # fmt: skip
@@ -61,6 +67,19 @@ class Table:
     def files(self) -> dict[str, str]:
         formats = {"csv": csv_text([self.headings, *self.rows]), "md": self.markdown(), "tex": self.latex()}
         return {f"{self.name}.{suffix}": text for suffix, text in formats.items()}
+
+
+def write_output(path: Path, content: str | bytes) -> None:
+    """Write a table or a figure. On Windows one that is open in Excel cannot be replaced, which must stop no run."""
+    beside = path.with_suffix(f".new{path.suffix}")
+    try:
+        write_atomically(path, content)
+    except PermissionError:
+        write_atomically(beside, content)
+        log.warning("%s is open in another program, so it is out of date. The new one is %s", path, beside.name)
+    else:
+        with contextlib.suppress(PermissionError):
+            beside.unlink(missing_ok=True)
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

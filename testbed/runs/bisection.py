@@ -13,7 +13,7 @@ from ..experiment.columns import FAILS_THROUGHOUT, HOLDS_ABOVE, HOLDS_BELOW, HOL
 from ..experiment.expectations import Expectations, Reading, slack
 from ..experiment.search import Search
 
-_USUAL_STEPS = 12  # what bisection leaves of these goes to the ends of the interval
+USUAL_STEPS = 12  # what bisection leaves of these goes to the ends of the interval
 _INSIDE = (0.5, 0.25, 0.75)  # where a range is tried whose two ends agree
 _TURN_SHARE, _TURN_PCT = 0.1, 2.0  # a figure that turns back by less of its swing, or a rate by fewer points, is noise
 
@@ -79,7 +79,7 @@ class Bisection:
             return [self.search.between(*ends, share) for share in _INSIDE]
         if not self._is_settled(bracket):
             return [self._middle(bracket)]
-        if len(self.steps) >= _USUAL_STEPS:
+        if len(self.steps) >= USUAL_STEPS:
             return []
         around_ends = (self._beyond(bracket, reading) for reading in ("at best", "at worst"))
         loose = [end for end in around_ends if end and not self._is_settled(end)]
@@ -101,11 +101,11 @@ class Bisection:
     def _beyond(self, bracket: _Bracket, reading: Reading) -> _Bracket | None:
         """Where the boundary lies if each rate is taken at that end of its interval. None is outside the range."""
         harder_to_easier = self._rising if bracket.passing.value > bracket.failing.value else self._rising[::-1]
-        place = harder_to_easier.index(bracket.failing)
+        index = harder_to_easier.index(bracket.failing)
         pairs = [_Bracket(*pair) for pair in pairwise(harder_to_easier)]
         if reading == "at best":
-            return next((pair for pair in pairs[place::-1] if not self._passes(pair.failing, reading)), None)
-        return next((pair for pair in pairs[place:] if self._passes(pair.passing, reading)), None)
+            return next((pair for pair in pairs[index::-1] if not self._passes(pair.failing, reading)), None)
+        return next((pair for pair in pairs[index:] if self._passes(pair.passing, reading)), None)
 
     def _interval_end(self, bracket: _Bracket, reading: Reading) -> float:
         inner = bracket.failing if reading == "at best" else bracket.passing

@@ -1,15 +1,10 @@
 """Points on a Dask cluster."""
 
-import itertools
 import logging
 import warnings
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
-from ...pipeline.data.protocols import Split
-from ...pipeline.noise.artifacts import NoiseBank
-from .tasks import Job, Outcome, Task, failure
+from .tasks import Job, Result, Task, compute_from_parts, in_parts
 
 log = logging.getLogger("galvanic")
 
@@ -18,51 +13,35 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            "--scheduler needs Dask. Install galvanic with its cluster extra: pip install '.[cluster]'."
-        ) from None
+        raise ValueError("--scheduler needs Dask. Install it with: pip install distributed") from None
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise ValueError(f"no Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
 
 
-def on_cluster(tasks: Iterable[Task], job: Job, client: Any) -> Iterator[Outcome]:
+class Cluster:
     """The data travels as tasks of its own, so the scheduler can hand it out again when a worker dies."""
-    from distributed import as_completed
 
-    tasks = iter(tasks)
-    running = as_completed(loop=client.loop)
-    places: dict[str, int] = {}
-    shared: dict[str, tuple[Any, Any]] = {}
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._shared: dict[str, tuple[Any, Any]] = {}  # by name: the last value that was sent, and its future
+        if not client.nthreads():
+            log.info("waiting for workers to join the scheduler")
+            client.wait_for_workers(1)
 
-    def once(kind: str, data: Any) -> Any:
-        if kind not in shared or shared[kind][0] is not data:
-            with warnings.catch_warnings(action="ignore"):  # that the graph is large
-                shared[kind] = data, client.submit(_Parcel(data), pure=False)
-        return shared[kind][1]
+    @property
+    def capacity(self) -> int:
+        return 2 * len(self._client.nthreads()) + 2
 
-    def top_up() -> None:
-        room = max(0, 2 * len(client.nthreads()) + 2 - len(places))
-        for task in itertools.islice(tasks, room):
-            split = once("split", task.inputs.split)
-            noise = once("noise", task.inputs.noise)
-            light = task._replace(inputs=replace(task.inputs, split=Split([], []), noise=None))
-            future = client.submit(_on_worker, _Parcel(job), _Parcel(light), split, noise, pure=False)
-            places[future.key] = task.place
-            running.add(future)
-
-    if not client.nthreads():
-        log.info("waiting for workers to join the scheduler")
-        client.wait_for_workers(1)
-    top_up()
-    for future in running:
-        place = places.pop(future.key)
-        if future.status == "cancelled":
-            raise RuntimeError("the scheduler was lost. Saved points are kept: run the same command to resume.")
-        problem = future.exception()
-        yield failure(place, problem) if problem else future.result()
-        top_up()
+    def submit(self, task: Task, job: Job) -> Any:
+        own, shared = in_parts(task, job)
+        for name, value in shared.items():
+            if name not in self._shared or self._shared[name][0] is not value:
+                with warnings.catch_warnings(action="ignore"):  # that the graph is large
+                    self._shared[name] = value, self._client.submit(_Parcel(value), pure=False)
+        futures = {name: future for name, (_, future) in self._shared.items()}
+        return self._client.submit(_on_worker, _Parcel(own), pure=False, **futures)
 
 
 class _Parcel:
@@ -75,6 +54,5 @@ class _Parcel:
         return self._content
 
 
-def _on_worker(job: _Parcel, light: _Parcel, split: Split, noise: NoiseBank | None) -> Outcome:
-    task: Task = light()
-    return job().compute(task._replace(inputs=replace(task.inputs, split=split, noise=noise)))
+def _on_worker(own: _Parcel, **shared: Any) -> Result:
+    return compute_from_parts(*own(), **shared)

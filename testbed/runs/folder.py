@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import time
+import uuid
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -11,14 +12,16 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ...pipeline.data.databases import DATABASES
 from ...pipeline.storage import load_json, save_json, write_atomically
 from ..experiment.checking import label
 from ..experiment.documents import settings_text
+from ..experiment.seeds import digest
 from ..experiment.settings import Settings
 from ..experiment.sweeps import SETTINGS_VERSION, Experiment, Source, load_experiment, states_version, with_paths
-from ..point.cache import code_version, package_versions
+from ..point.cache import code_version, package_versions, weights_in_use
 from ..results.run import MANIFEST, Run, load_run, point_file
-from ..results.tables import csv_text
+from ..results.tables import csv_text, write_output
 
 log = logging.getLogger("galvanic")
 _OWN_NAMES = ("results.csv", "report.html", "experiment.toml", "points", "steps", "figures", "tables", "captures")
@@ -26,8 +29,19 @@ _WIRING = ("connected", "series_ohm", "preamplifier_gain", "current_sense")
 
 
 class RunFolder:
-    def __init__(self, path: Path, experiment: Experiment, hashes: Mapping[str, str]) -> None:
-        self.path = path
+    """A run is identified by its settings, the content of what it reads, the weights in use and its medium."""
+
+    def __init__(
+        self, out: str | os.PathLike[str] | None, experiment: Experiment, hashes: Mapping[str, str], medium: Any
+    ) -> None:
+        has_own_methods = any(point.settings.has_own_methods for point in experiment.points)
+        code = uuid.uuid4().hex if has_own_methods else code_version()
+        self.path = Path(out or f"runs/{experiment.name}-{digest(experiment.document(), hashes, code, medium)[:8]}")
+        for name in set(hashes) - set(DATABASES):
+            if self.path.resolve().is_relative_to(Path(name).resolve()):
+                raise ValueError(
+                    f"{self.path} lies inside {name}, where it would be read as data. Choose another --out."
+                )
         self._experiment = experiment
         self._wanted: dict[str, Any] = {
             "name": experiment.name,
@@ -37,6 +51,7 @@ class RunFolder:
             "settings": resolved(experiment.points[0].settings),
             "packages": package_versions(),
             "data": hashes,
+            "weights": weights_in_use(),
             "notes": experiment.unused,
         }
         self._held: Mapping[str, Any] = {}  # the manifest that the folder has already
@@ -49,11 +64,12 @@ class RunFolder:
 
     @property
     def _manifest(self) -> dict[str, Any]:
-        return {**self._wanted, **self._held, "experiment": self._wanted["experiment"], "data": self._wanted["data"]}
+        renewed = {key: self._wanted[key] for key in ("experiment", "data", "notes")}
+        return {**self._wanted, **self._held, **renewed}
 
-    def set_medium(self, facts: Mapping[str, Any]) -> None:
+    def set_medium(self, medium: Mapping[str, Any]) -> None:
         """From here on, a folder that was written through another is refused."""
-        self._wanted |= facts
+        self._wanted |= medium
 
     def pending(self) -> list[int]:
         """Look at what the folder holds, without changing it. Points that failed are tried again."""
@@ -64,10 +80,12 @@ class RunFolder:
                 raise ValueError(f"{self.path} holds {difference}. Choose another --out, or delete that folder.")
             self._rows = dict(held.rows)
             self._held = held.manifest
+            if "replay_of" in held.manifest and "captures" not in held.manifest:
+                self._rows = {}  # an earlier release did not record which captures they came from
         elif self.path.is_file() or any((self.path / name).exists() for name in _OWN_NAMES):
             raise ValueError(f"{self.path} holds files that a run would overwrite. Choose another --out.")
-        done = {place for place, row in self._rows.items() if not row["error"]}
-        return [place for place in range(self._wanted["points"]) if place not in done]
+        done = {index for index, row in self._rows.items() if not row["error"]}
+        return [index for index in range(self._wanted["points"]) if index not in done]
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -87,53 +105,69 @@ class RunFolder:
                     leftover.unlink()
             yield
 
-    def start(self) -> None:
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """Start the folder, and leave results.csv up to date however the block ends."""
+        self._start()
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(OSError):  # it must not hide what stopped the run
+                self._write_table()
+            raise
+        self._write_table()
+
+    def _start(self) -> None:
         if any(row["code"] != code_version() for row in self._rows.values()):
             log.warning(
-                "%s was computed by another version of galvanic. Choose another --out to compute it afresh", self.path
+                "%s holds points from another version of galvanic or of its weights. Choose another --out to compute "
+                "them afresh",
+                self.path,
             )
         if self._held.get("experiment") != self._wanted["experiment"]:  # its expectations may have changed
             (self.path / "report.html").unlink(missing_ok=True)
+        for index in set(range(self._wanted["points"])) - set(self._rows):
+            point_file(self.path, index).unlink(missing_ok=True)  # or the new manifest would vouch for it
         save_json(self.path / MANIFEST, "run", self._manifest, indent=1)
         document = with_paths(self._experiment.document(), partial(_from_folder, self.path))
         write_atomically(self.path / "experiment.toml", settings_text(document))
 
-    def save(self, place: int, result: Mapping[str, Any]) -> None:
-        point = self._experiment.points[place]
+    def save(self, index: int, result: Mapping[str, Any]) -> None:
+        point = self._experiment.points[index]
         data = point.settings.data
         context = {"data": "+".join(data.source), "protocol": data.protocol, "medium": self._manifest["medium"]}
         figures = _without_nan(result.get("row", {}))
         row = {**label(point.swept), **figures, **context, "error": result.get("error", ""), "code": result["code"]}
         row["assumed"] = result.get("assumed", [])
-        settings = self._experiment.settings_at(place, result["value"]) if "value" in result else point.settings
-        facts = {"row": row, "settings": resolved(settings), "curves": result.get("curves", {})}
+        settings = self._experiment.settings_at(index, result["value"]) if "value" in result else point.settings
+        record = {"row": row, "settings": resolved(settings), "curves": result.get("curves", {})}
         if "steps" in result:
-            facts["steps"] = [_without_nan(step) for step in result["steps"]]
+            record["steps"] = [_without_nan(step) for step in result["steps"]]
         (self.path / "report.html").unlink(missing_ok=True)  # it is out of date from here on
-        save_json(point_file(self.path, place), "point", facts)
-        self._rows[place] = row
+        save_json(point_file(self.path, index), "point", record)
+        self._rows[index] = row
         if (started := time.monotonic()) >= self._next_table_s:
-            self.write_table()
+            self._write_table()
             self._next_table_s = started + 20 * (time.monotonic() - started)  # a long table is rewritten less often
 
-    def save_step(self, place: int, number: int, result: Mapping[str, Any]) -> None:
-        save_json(self._step_file(place, number), "step", {**result, "row": _without_nan(result["row"])})
+    def save_step(self, index: int, number: int, result: Mapping[str, Any]) -> None:
+        save_json(self._step_file(index, number), "step", {**result, "row": _without_nan(result["row"])})
 
-    def saved_steps(self, place: int) -> list[dict[str, Any]]:
+    def saved_steps(self, index: int) -> list[dict[str, Any]]:
         """Up to the first that is absent or damaged."""
         results: list[dict[str, Any]] = []
         with contextlib.suppress(ValueError):
             while True:
-                results.append(load_json(self._step_file(place, len(results)), "step"))
+                results.append(load_json(self._step_file(index, len(results)), "step"))
         return results
 
-    def _step_file(self, place: int, number: int) -> Path:
-        return self.path / "steps" / f"{place:05d}-{number:02d}.json"
+    def _step_file(self, index: int, number: int) -> Path:
+        return self.path / "steps" / f"{index:05d}-{number:02d}.json"
 
-    def write_table(self) -> None:
+    def _write_table(self) -> None:
         if self._rows:
             table = self.run.table
-            write_atomically(self.path / "results.csv", csv_text([table.columns, *table.itertuples(index=False)]))
+            write_output(self.path / "results.csv", csv_text([table.columns, *table.itertuples(index=False)]))
 
     def _difference(self, held: Run) -> str:
         # Settings are compared as this release reads them, so a default that it added makes no difference.
@@ -145,6 +179,8 @@ class RunFolder:
             return "another experiment, or this one on other data"
         if sorted(held.manifest["data"].values()) != sorted(self._wanted["data"].values()):
             return "this experiment on other data"
+        if held.manifest.get("weights", self._wanted["weights"]) != self._wanted["weights"]:
+            return "this experiment under other weights"
         return _other_medium(held.manifest, self._wanted) if "medium" in self._wanted else ""
 
 
@@ -153,6 +189,8 @@ def _other_medium(held: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
         return "this experiment through another medium"
     if held["instruments"] != wanted["instruments"]:
         return "this experiment on other instruments"
+    if held.get("captures") != wanted.get("captures") and "captures" in held:
+        return "a replay of other captures"
     was, now = held.get("bench", {}), wanted.get("bench", {})
     if bool(was) != bool(now) or any(was[key] != now[key] for key in _WIRING if key in was):
         return "this experiment on a bench that was wired otherwise"

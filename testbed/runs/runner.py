@@ -1,29 +1,24 @@
 """The main job: run an experiment's points into a run folder."""
 
-import contextlib
 import logging
+import math
 import os
-import time
 import uuid
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...pipeline.data.databases import DATABASES
-from ...pipeline.progress import spoken_time
+from ...pipeline.progress import Progress
 from ..experiment.examples import example_file
-from ..experiment.seeds import digest
 from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
-from ..point.cache import code_version
-from ..point.inputs import Loader
+from ..point.cache import weights_in_use
+from ..point.inputs import Inputs, Loader
 from ..results.report import build_report
 from ..results.run import Run
-from ..transport.backend import Media, Prepared
-from ..transport.choice import choose_media, wait_for_enter
+from ..transport import choose_backend, wait_for_enter
 from .folder import RunFolder, as_begun
-from .searching import searched
-from .tasks import Job, Outcome, Task
+from .schedule import Schedule, usual_tasks
+from .tasks import Job
 from .workers import Request, by_data
 
 if TYPE_CHECKING:
@@ -31,7 +26,6 @@ if TYPE_CHECKING:
     from ...instruments.measure.prompts import Ask
 
 log = logging.getLogger("galvanic")
-_STEPS_FOR_AN_END = 6  # a search takes about twelve
 PathLike = str | os.PathLike[str]
 
 
@@ -53,44 +47,36 @@ def run(
     instruments are the medium, and `ask` tells the operator when to move the electrodes. With `replay`, the
     captures of that run folder are. Bad input raises ValueError before any point is started.
     """
-    media = choose_media(bench, replay, person_confirmed, ask)
-    request = Request(jobs, scheduler, media.reach)
-    experiment = media.experiment(settings, as_begun(replay or out, settings) | dict(changes or {}))
+    backend = choose_backend(bench, replay, person_confirmed, ask)
+    request = Request(jobs, scheduler, backend.reach)
+    experiment = backend.experiment(settings, as_begun(replay or out, settings) | dict(changes or {}))
     _warn_of_unused(experiment)
     points = [point.settings for point in experiment.points]
-    extremes = [experiment.extremes(place) for place in range(len(points))]
-    every_setting = [settings for own in extremes for settings in own]
-    hashes = {name: value for settings in every_setting for name, value in media.hashes_of(settings).items()}
-    path = _folder_for(experiment, hashes, media, out)
-    folder = RunFolder(path, experiment, hashes)
+    hashes = {name: value for each in experiment.every_setting for name, value in backend.hashes_of(each).items()}
+    folder = RunFolder(out, experiment, hashes, backend.identity)
+
+    def inputs_of(indices: list[int]) -> Iterator[tuple[Settings, Inputs]]:
+        return ((end, backend.inputs(end)) for index in indices for end in experiment.extremes(index))
 
     # Reading each point's inputs is what finds the faults in them, and no folder is made until that is done.
     pending = folder.pending()
-    samples = sum(
-        media.inputs(end).split.probe_samples for place in by_data(points, pending) for end in extremes[place]
-    )
+    samples = sum(inputs.split.probe_samples for _, inputs in inputs_of(by_data(points, pending)))
     with (
-        request.workers(points, pending, samples * (_STEPS_FOR_AN_END if experiment.search else 1)) as workers,
+        request.workers(points, pending, samples * math.ceil(usual_tasks(experiment) / 2)) as workers,
         folder.locked(),  # first, since connecting resets instruments that another run may be using
-        media.connected(path, every_setting) as facts,
+        backend.connected(folder.path, experiment.every_setting) as medium,
     ):
-        folder.set_medium(facts)
+        folder.set_medium(medium)
         still_pending = set(folder.pending())
-        order = [place for place in workers.order if place in still_pending]
-        media.plan(Prepared(end, media.inputs(end)) for place in order for end in extremes[place])
-        folder.start()
-        job = Job(uuid.uuid4().hex, media.open_passage, media.fatal)
-
-        def evaluate(wanted: Mapping[int, Settings]) -> Iterator[Outcome]:
-            return workers.compute((Task(place, each, media.inputs(each)) for place, each in wanted.items()), job)
-
-        if experiment.search:
-            outcomes = searched(experiment, order, folder, evaluate, workers.width)
-        else:
-            outcomes = evaluate({place: points[place] for place in order})
-        _save_all(folder, experiment, outcomes, len(order))
-        if not (path / "report.html").exists():
-            build_report(path)
+        order = [index for index in workers.order if index in still_pending]
+        backend.plan(inputs_of(order))
+        log.info("%d of %d points to run, into %s", len(order), len(points), folder.path)
+        job = Job(uuid.uuid4().hex, backend.open_transport, backend.fatal, weights_in_use())
+        with folder.writing(), Progress("running", len(order) * usual_tasks(experiment)) as progress:
+            schedule = Schedule(experiment, backend, folder, progress)
+            workers.compute(schedule.first_tasks(order), job, schedule.on_result)
+        if not (folder.path / "report.html").exists():
+            build_report(folder.path)
     return folder.run
 
 
@@ -112,32 +98,3 @@ def plan(settings: Source = None, changes: Mapping[str, Any] | None = None) -> l
 def _warn_of_unused(experiment: Experiment) -> None:
     for sentence in experiment.unused:
         log.warning("%s", sentence)
-
-
-def _folder_for(experiment: Experiment, hashes: Mapping[str, str], media: Media, out: PathLike | None) -> Path:
-    has_own_methods = any(point.settings.has_own_methods for point in experiment.points)
-    code = uuid.uuid4().hex if has_own_methods else code_version()
-    path = Path(out or f"runs/{experiment.name}-{digest(experiment.document(), hashes, code, media.identity)[:8]}")
-    for name in hashes:
-        if name not in DATABASES and path.resolve().is_relative_to(Path(name).resolve()):
-            raise ValueError(f"{path} lies inside {name}, where it would be read as data. Choose an --out elsewhere.")
-    return path
-
-
-def _save_all(folder: RunFolder, experiment: Experiment, outcomes: Iterator[Outcome], count: int) -> None:
-    total = len(experiment.points)
-    started = time.monotonic()
-    searching = f", each a search of {experiment.search.key} in about 12 steps" if experiment.search else ""
-    log.info("%d of %d points to run%s, into %s", count, total, searching, folder.path)
-    try:
-        for done, outcome in enumerate(outcomes, 1):
-            folder.save(outcome.place, outcome.result)
-            state = "failed" if "error" in outcome.result else "done"
-            left_s = (time.monotonic() - started) * (count / done - 1)
-            left = f", about {spoken_time(left_s)} left" if done < count else ""
-            log.info("point %d of %d %s%s", total - count + done, total, state, left)
-    except BaseException:
-        with contextlib.suppress(OSError):  # it must not hide what stopped the run
-            folder.write_table()
-        raise
-    folder.write_table()

@@ -31,14 +31,15 @@ from ..experiment.sweeps import Source, one_point
 from ..files import ReadOptions, read_capture
 from ..point.measurements import measured_responses
 from ..point.transmitter import build_link
+from ..transport import wait_for_enter
 from ..transport.bench import load_bench
 from ..transport.captures import stored_settings
-from ..transport.choice import wait_for_enter
 from ..transport.drive import check_burst
-from ..transport.stored import as_pairs, sent_facts, sent_from, unmeasured
+from ..transport.stored import as_pairs, sent_from, sent_metadata, unmeasured
 
 log = logging.getLogger("galvanic")
 PathLike = str | os.PathLike[str]
+_CHANNEL = ("seed", "body", "electrodes", "front_end", "link.model")
 _LONGEST_LISTENING_S = 30.0
 _MOST_EXPORTED_POINTS = 16_000_000
 _HIGH_OHM, _LARGER_SOURCE_OHM = 1200.0, 380.0
@@ -49,7 +50,7 @@ def emulate_bench(
     settings: Source = None, changes: Mapping[str, Any] | None = None, **instruments: Any
 ) -> EmulatedBench:
     """An emulated bench with the settings' body on it and a synthetic person on its ECG board, for a `with` block."""
-    point = one_point(settings, changes)
+    point = one_point(settings, changes, uses=[*_CHANNEL, "link.carrier_hz"])
     ecg = synthetic_cohort(1, point.seed)[0].ecg
     counts = np.rint(_MIDDLE_COUNT + _COUNTS_PER_MV * ecg.samples)
     return EmulatedBench(_wired(point), ecg=counts, ecg_rate_hz=ecg.sample_rate_hz, seed=point.seed, **instruments)
@@ -82,7 +83,7 @@ def measure_channel(
     With `swap`, you are asked to swap the two pairs' leads, so that the receiving pair is measured too. The result's
     `assumptions` name what was not measured. The settings' body matters only to a sounding without current sensing.
     """
-    file, channel = load_bench(bench), one_point(settings, changes).channel()
+    file, channel = load_bench(bench), one_point(settings, changes, uses=_CHANNEL).channel()
     if method not in ("auto", "vna", "sounding"):
         raise ValueError(f"{method!r} is no way to measure a channel. Choose auto, vna or sounding.")
     with_vna = method == "vna" or (method == "auto" and file.vna is not None and file.connected != "person")
@@ -133,7 +134,7 @@ def record_interference(
     """The volts at the receiving pads while nothing is played, over the settings' band. `out` gets a CSV file."""
     if not 0.001 <= seconds <= _LONGEST_LISTENING_S:
         raise ValueError(f"a bench listens for 0.001 to {_LONGEST_LISTENING_S:g} s, not {seconds:g}. Choose in there.")
-    link = one_point(settings, changes).link
+    link = one_point(settings, changes, uses=["link.carrier_hz", "link.symbol_rate_hz"]).link
     with open_bench(load_bench(bench)) as connected:
         volts = connected.listen(seconds, occupied_band(link.carrier_hz, link.symbol_rate_hz).high_hz)
     if out:
@@ -162,9 +163,14 @@ def export_burst(
 
     Returns the file that is written beside it, which `demodulate_capture` needs.
     """
+    sent = Path(out).with_suffix(".sent")
+    if Path(out).suffix.lower() == ".sent":
+        raise ValueError(f"{out} is the name of the file that goes beside the burst. End --out in .csv.")
     file = load_bench(bench)
     check_confirmed(file, person_confirmed)
-    point = one_point(settings, {**(changes or {}), "front_end.source_ohm": file.source_ohm})
+    point = one_point(
+        settings, {**(changes or {}), "front_end.source_ohm": file.source_ohm}, uses=[*_CHANNEL, "link", "measured"]
+    )
     if ecg.gaps.any() or not len(ecg.samples):
         raise ValueError("that stretch of ECG is empty or has gaps, and one burst cannot carry those. Choose another.")
     samples = ecg.samples - ecg.samples.mean()
@@ -175,14 +181,13 @@ def export_burst(
     check_burst(file, point, burst.waveform)
     volts = to_passband(burst.waveform, rate_hz)
     check_current(file, volts)
-    sent = Path(out).with_suffix(".sent")
-    facts = {
+    metadata = {
         "settings": point.model_dump(mode="json"),
         "sample_rate_hz": ecg.sample_rate_hz,
         "gain": file.preamplifier_gain,
-        "sent": sent_facts(unmeasured(burst)),
+        "sent": sent_metadata(unmeasured(burst)),
     }
-    save_arrays(sent, "burst", {"samples": samples, "symbols": as_pairs(burst.symbols)}, facts)
+    save_arrays(sent, "burst", {"samples": samples, "symbols": as_pairs(burst.symbols)}, metadata)
     write_series(Path(out), "volts", volts.samples, rate_hz)
     log.info(
         "play it once at %g Sa/s into a high-impedance load setting, reaching %.3f V peak. No interlock protects you",
@@ -193,12 +198,12 @@ def export_burst(
 
 def demodulate_capture(capture: PathLike, sent: PathLike, options: ReadOptions | None = None) -> tuple[Ecg, Delivery]:
     """The ECG in a scope's export of a burst that `export_burst` wrote, and how the link did."""
-    arrays, facts = load_arrays(Path(sent), "burst")
-    link = LinkChoice.model_validate(facts["settings"]["link"])
-    if "sent" in facts:
-        burst = sent_from(arrays["symbols"], facts["sent"], MODEMS[link.modem])
+    arrays, metadata = load_arrays(Path(sent), "burst")
+    link = LinkChoice.model_validate(metadata["settings"]["link"])
+    if "sent" in metadata:
+        burst = sent_from(arrays["symbols"], metadata["sent"], MODEMS[link.modem])
     else:  # version 1 leaves it to the model that made it
-        (modelled,) = _single_burst_link(stored_settings(facts), len(arrays["samples"])).bursts(arrays["samples"])
+        (modelled,) = _single_burst_link(stored_settings(metadata), len(arrays["samples"])).bursts(arrays["samples"])
         burst = unmeasured(modelled)
 
     volts = read_capture(Path(capture), options or ReadOptions())
@@ -213,14 +218,14 @@ def demodulate_capture(capture: PathLike, sent: PathLike, options: ReadOptions |
             f"{capture} lasts {volts.duration_s:.3g} s, and the burst {burst.airtime_s:.3g} s. "
             "Capture a little more than that."
         )
-    at_pads = volts.with_samples(volts.samples / facts["gain"])
+    at_pads = volts.with_samples(volts.samples / metadata["gain"])
     received = to_baseband(at_pads, link.carrier_hz, SAMPLES_PER_SYMBOL * link.symbol_rate_hz)
-    delivery = deliver(len(arrays["samples"]), [Arrival(burst, received)], tracking=facts["version"] > 1)
+    delivery = deliver(len(arrays["samples"]), [Arrival(burst, received)], tracking=metadata["version"] > 1)
     if not delivery.quality.locked_bursts:
         raise RuntimeError(
             f"no whole burst was found in {capture}. Check its channel (--lead), and that it holds the start."
         )
-    return Ecg(delivery.samples, facts["sample_rate_hz"]), delivery
+    return Ecg(delivery.samples, metadata["sample_rate_hz"]), delivery
 
 
 def write_series(path: Path, name: str, samples: Array, rate_hz: float) -> None:

@@ -1,1 +1,44 @@
 """What lies between transmitter and receiver: a simulated body, a bench, or a bench's captures."""
+
+import logging
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .backend import Backend
+
+if TYPE_CHECKING:
+    from ...instruments import BenchFile
+    from ...instruments.measure.prompts import Ask
+
+log = logging.getLogger("galvanic")
+
+
+def wait_for_enter(instruction: str) -> None:
+    from ...instruments import UnsafeError
+
+    log.warning("%s Then press Enter.", instruction, extra={"is_prompt": True})
+    try:
+        input()
+    except (EOFError, OSError):
+        raise UnsafeError("no one is there to confirm that. Run this in a terminal; what is done is kept.") from None
+
+
+def choose_backend(
+    bench: "str | os.PathLike[str] | BenchFile | None" = None,
+    replay: str | os.PathLike[str] | None = None,
+    person_confirmed: bool = False,
+    ask: "Ask" = wait_for_enter,
+) -> Backend:
+    # Imported here, so that a simulation does not wait for the instruments' libraries.
+    if bench and replay:
+        raise ValueError("of --bench and --replay, choose one.")
+    if bench:
+        from .bench import BenchBackend, load_bench
+
+        return BenchBackend(load_bench(bench), person_confirmed, ask)
+    if replay:
+        from .replay import Replay
+
+        return Replay(Path(replay))
+    return Backend()

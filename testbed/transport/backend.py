@@ -1,50 +1,45 @@
-"""What a run asks of its medium. One is chosen when the run starts, and nothing after that asks which."""
+"""What a run asks of whatever carries its bursts. One is chosen when the run starts, and nothing later asks which."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from ..experiment.settings import Settings
-from ..experiment.sweeps import Experiment, Source
-from ..point.inputs import Inputs
-from ..point.transport import OpenPassage
+from ..experiment.sweeps import Experiment, Source, load_experiment
+from ..point.inputs import Inputs, Loader
+from ..point.transport import OpenTransport
+from .simulated import SimulatedTransport
 
 
 class Reach(IntEnum):
-    """Where a medium's passages can be opened."""
+    """Where a backend's transports can be opened."""
 
     PROCESS = 1  # in the order of the sweep, too
     MACHINE = 2
     CLUSTER = 3
 
 
-class Prepared(NamedTuple):
-    settings: Settings
-    inputs: Inputs
+class Backend(Loader):
+    """As it stands, it simulates. A bench and a replay change what they have to."""
 
-
-class Media(Protocol):
-    reach: Reach
-    identity: Any
-    """What sets a run through it apart from others, for the name of its folder."""
-    fatal: tuple[type[Exception], ...]
-    """The errors that stop the run. Any other fails its point alone."""
+    reach = Reach.CLUSTER
+    fatal: tuple[type[Exception], ...] = ()  # the errors that stop the run. Any other fails its point alone
+    identity: Any = None  # what sets a run through it apart from the same one through another
 
     def experiment(self, settings: Source, changes: Mapping[str, Any] | None) -> Experiment:
-        """The experiment as it will be carried out, with the settings that the medium fixes."""
+        """The experiment as it will be carried out, with the settings that the backend fixes."""
+        return load_experiment(settings, changes)
 
-    def hashes_of(self, settings: Settings) -> dict[str, str]:
-        """Of everything that the point reads."""
+    @contextmanager
+    def connected(self, folder: Path | None, points: Sequence[Settings]) -> Iterator[dict[str, Any]]:
+        """Hold the medium, and describe it for the manifest. A bench keeps its captures in `folder`, if any."""
+        yield {"medium": "simulated", "instruments": {}}
 
-    def inputs(self, settings: Settings) -> Inputs: ...
-
-    def connected(self, folder: Path, points: Sequence[Settings]) -> AbstractContextManager[dict[str, Any]]:
-        """Hold the medium for a run, and give the facts about it that go in the manifest."""
-
-    def plan(self, points: Iterable[Prepared]) -> None:
+    def plan(self, points: Iterable[tuple[Settings, Inputs]]) -> None:
         """Refuse now what would be refused in the middle of the run."""
 
     @property
-    def open_passage(self) -> OpenPassage: ...
+    def open_transport(self) -> OpenTransport:
+        return SimulatedTransport

@@ -9,9 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...channel import Channel, Delivery, Link, Quality
-from ...channel.link.delivery import Arrival
-from ...channel.link.link import Burst
+from ...channel import Channel, FrontEnd, Link, Quality
+from ...channel.link.link import Burst, BurstMedium
 from ...instruments import BenchFile, InstrumentError, OutputUnconfirmedError, UnsafeError, open_bench
 from ...instruments.measure.prompts import Ask, Attendant
 from ...instruments.roles import OpenBench
@@ -23,15 +22,17 @@ from ..experiment.documents import read_toml
 from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.conditions import Conditions
-from ..point.inputs import Inputs, Loader
+from ..point.inputs import Inputs
 from ..point.transmitter import build_link
-from ..point.transport import OpenPassage
-from .backend import Prepared, Reach
-from .captures import UNMEASURED_CURRENT, Captures, Setup, arrival, sending_key
+from ..point.transport import OpenTransport
+from .backend import Backend, Reach
+from .captures import UNMEASURED_CURRENT, Captures, Recorded, sending_key
 from .drive import check_burst, driven_into, flowed_ma
-from .stored import Capture, load_capture, save_capture, unmeasured
+from .stored import Capture, unmeasured
 
 log = logging.getLogger("galvanic")
+_SOURCE = "front_end.source_ohm"
+_OF_THE_RECEIVER = [f"front_end.{name}" for name in FrontEnd.model_fields if name != "source_ohm"]
 
 
 def load_bench(source: str | os.PathLike[str] | BenchFile) -> BenchFile:
@@ -39,15 +40,15 @@ def load_bench(source: str | os.PathLike[str] | BenchFile) -> BenchFile:
     return source if isinstance(source, BenchFile) else checked(BenchFile, read_toml(Path(source)), f"in {source}, ")
 
 
-class BenchMedia(Loader):
+class BenchBackend(Backend):
     reach = Reach.PROCESS
-    fatal: tuple[type[Exception], ...] = (InstrumentError, OutputUnconfirmedError, UnsafeError, OSError)
+    fatal = (InstrumentError, OutputUnconfirmedError, UnsafeError, OSError)
     _station: "_Station"
 
     def __init__(self, file: BenchFile, person_confirmed: bool, ask: Ask) -> None:
         super().__init__()
         check_confirmed(file, person_confirmed)
-        self.identity: Any = file.model_dump()
+        self.identity = file.model_dump()
         self._file = file
         self._person_confirmed = person_confirmed
         self._attendant = Attendant(file, ask)
@@ -57,21 +58,26 @@ class BenchMedia(Loader):
         given = load_experiment(settings, changes)
         if any(point.settings.body.is_personal for point in given.points):
             raise ValueError("a bench has one body at a time. Sweep body.sample in place of the population preset.")
-        if "source_ohm" in given.tree.get("front_end", {}) or "front_end.source_ohm" in given.axes:
-            log.info("front_end.source_ohm is the bench's, which is %g", self._file.source_ohm)
-        return load_experiment(settings, {**(changes or {}), "front_end.source_ohm": self._file.source_ohm})
+        overruled = [
+            f"{key} has no effect on a bench, whose {'own is used' if key == _SOURCE else 'real receiver decides it'}."
+            for key in given.given
+            if (key in _OF_THE_RECEIVER and not self._file.emulator)
+            or (key == _SOURCE and any(p.settings.front_end.source_ohm != self._file.source_ohm for p in given.points))
+        ]
+        fixed = load_experiment(settings, {**(changes or {}), _SOURCE: self._file.source_ohm})
+        return replace(fixed, overruled=tuple(overruled))
 
     @contextlib.contextmanager
-    def connected(self, folder: Path, points: Sequence[Settings]) -> Iterator[dict[str, Any]]:
+    def connected(self, folder: Path | None, points: Sequence[Settings]) -> Iterator[dict[str, Any]]:
         with open_bench(self._file, person_confirmed=self._person_confirmed) as bench:
             if self._file.emulator and not bench.is_emulated:
                 raise ValueError("the bench file has an [emulator], but its instruments are real. Remove that section.")
-            self._station = _Station(bench, self._attendant, Captures(folder), points)
+            self._station = _Station(bench, self._attendant, Captures(folder) if folder else None, points)
             with contextlib.closing(self._station):
                 medium = "emulated" if bench.is_emulated else "real"
                 yield {"medium": medium, "instruments": bench.identities, "bench": self._file.model_dump()}
 
-    def plan(self, points: Iterable[Prepared]) -> None:
+    def plan(self, points: Iterable[tuple[Settings, Inputs]]) -> None:
         """Check every burst of the run before the first is played, and say how long it will take."""
         bench = self._station.bench
         costs = []
@@ -79,8 +85,8 @@ class BenchMedia(Loader):
         for settings, inputs in points:
             if sending_key(settings) not in planned:
                 planned.add(sending_key(settings))
-                passage = _BenchPassage(self._station, settings, inputs)
-                costs += [bench.cost(burst.waveform) for burst in passage.checked_bursts(passage.link())]
+                transport = _BenchTransport(self._station, settings, inputs)
+                costs += [bench.cost(burst.waveform) for burst in transport.checked_bursts(transport.link())]
         seconds = sum(cost.seconds for cost in costs)
         megabytes = sum(cost.bytes for cost in costs) / 1e6
         where = " on real hardware (this bench is emulated)" if bench.is_emulated else ""
@@ -89,14 +95,16 @@ class BenchMedia(Loader):
         )
 
     @property
-    def open_passage(self) -> OpenPassage:
-        return lambda settings, inputs: _BenchPassage(self._station, settings, inputs)
+    def open_transport(self) -> OpenTransport:
+        return lambda settings, inputs: _BenchTransport(self._station, settings, inputs)
 
 
 class _Station:
     """A connected bench, where its electrodes are, and what it has captured."""
 
-    def __init__(self, bench: OpenBench, attendant: Attendant, captures: Captures, points: Sequence[Settings]) -> None:
+    def __init__(
+        self, bench: OpenBench, attendant: Attendant, captures: Captures | None, points: Sequence[Settings]
+    ) -> None:
         self.bench = bench
         self.captures = captures
         self._attendant = attendant
@@ -118,29 +126,34 @@ class _Station:
                 self._attendant.restore_emulated_body()
 
 
-class _BenchPassage:
+class _BenchTransport:
     is_repeatable = False
 
     def __init__(self, station: _Station, settings: Settings, inputs: Inputs) -> None:
+        self.conditions = Conditions.of(settings, inputs)
         self._station = station
         self._settings = settings
         self._inputs = inputs
-        self._conditions = Conditions.of(settings, inputs)
-        if setup := station.captures.find(settings):
-            self._link = setup.link(settings, inputs.measured)
+        self._setup = station.captures.find(settings) if station.captures else None
+        if self._setup:  # a run goes on as it began
+            self._link = self._setup.link(settings, inputs.measured)
+            self.assumed = self._setup.assumed
         else:
             link = build_link(settings, inputs.measured)
             self._link = replace(link, burst_symbols=station.bench.burst_symbols(link))
-
-    @property
-    def assumed(self) -> list[str]:
-        return self._setup.assumed
-
-    def send(self, recordings: Sequence[Recording]) -> list[Delivery]:
-        return self._conditions.deliver(recordings, self._arrivals)
+            self.assumed = [UNMEASURED_CURRENT] * (not station.bench.senses_current)
+            self.assumed += [*station.bench.assumptions, *self.conditions.imposed]
 
     def link(self, person: str = "") -> Link:
         return self._link
+
+    def connect(self, recording: Recording) -> tuple[Link, BurstMedium]:
+        if self._station.captures is None:
+            return self._driven_link, lambda burst: self._play(burst).arrival(burst)
+        self._setup = self._setup or self._station.captures.add(self._settings, self._inputs, self._link, self.assumed)
+        if self._setup.holds(recording.name, self._link.places(self.conditions.at_wrist(recording))):
+            return self._link, Recorded(self._setup, recording.name)  # so no one is asked to move the electrodes
+        return self._driven_link, Recorded(self._setup, recording.name, self._play)
 
     def gain_db(self, people: Sequence[str], seen: Quality) -> float:
         return seen.gain_db
@@ -148,49 +161,27 @@ class _BenchPassage:
     def checked_bursts(self, link: Link) -> Iterator[Burst]:
         """Those that have no capture yet. One that the interlock would refuse raises."""
         split = self._inputs.split
-        pieces = split.probes + (split.enrolment if self._settings.data.enrolment == "link" else [])
-        setup = self._station.captures.find(self._settings)
-        for recording in dict.fromkeys(piece.recording for piece in pieces):
-            samples = self._conditions.at_wrist(recording)
-            for number, place in enumerate(link.places(samples)):
-                if not (setup and setup.file(recording.name, number).exists()):
-                    burst = link.burst(samples, place, self._conditions.fading(recording))
+        segments = split.probes + (split.enrolment if self._settings.data.enrolment == "link" else [])
+        for recording in dict.fromkeys(segment.recording for segment in segments):
+            bursts = link.bursts(self.conditions.at_wrist(recording), self.conditions.fading(recording))
+            for number, burst in enumerate(bursts):
+                if not (self._setup and self._setup.file(recording.name, number).exists()):
                     check_burst(self._station.bench.file, self._settings, burst.waveform)
                     yield burst
 
-    def _arrivals(self, recording: Recording) -> Iterator[Arrival]:
-        samples = self._conditions.at_wrist(recording)
-        for number, place in enumerate(self._link.places(samples)):
-            path = self._setup.file(recording.name, number)
-            try:
-                trace, sent = load_capture(path, self._link.modem)
-            except ValueError:  # absent or damaged
-                burst = self._driven_link.burst(samples, place, self._conditions.fading(recording))
-                trace, sent = self._capture(path, burst)
-            yield arrival(self._link, sent or unmeasured(self._link.burst(samples, place)), trace)
-
-    def _capture(self, path: Path, burst: Burst) -> Capture:
+    def _play(self, burst: Burst) -> Capture:
+        check_burst(self._station.bench.file, self._settings, burst.waveform)
         trace = self._station.bench.capture(burst.waveform)
-        sent = unmeasured(burst)
-        if trace.current:
-            sent = replace(burst, current_ma=flowed_ma(trace.current, burst.waveform))
-        save_capture(path, trace, sent)
-        return Capture(trace, sent)
-
-    @cached_property
-    def _setup(self) -> Setup:
-        captures = self._station.captures
-        assumed = [] if self._station.bench.senses_current else [UNMEASURED_CURRENT]
-        assumed += self._station.bench.assumptions
-        assumed += self._conditions.imposed
-        return captures.find(self._settings) or captures.add(self._settings, self._inputs, self._link, assumed)
+        if trace.current is None:
+            return Capture(trace, unmeasured(burst))
+        return Capture(trace, replace(burst, current_ma=flowed_ma(trace.current, burst.waveform)))
 
     @cached_property
     def _driven_link(self) -> Link:
         """The link for the body that is really there. Asking for it puts the electrodes in place."""
         bench = self._station.bench
         self._station.place(self._settings.channel())
-        if UNMEASURED_CURRENT in self._setup.assumed:  # a run goes on as it began
+        if UNMEASURED_CURRENT in self.assumed:
             return self._link
         link = driven_into(self._link, *bench.drive_admittance_s(self._link.band))
         try:

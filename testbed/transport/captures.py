@@ -1,24 +1,34 @@
 """A bench run's captures: saved as they arrive, so that a run can resume, or replay through another receiver."""
 
+import itertools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...channel import Link, Response, to_baseband
-from ...channel.link.burst import SAMPLES_PER_SYMBOL
-from ...channel.link.delivery import Arrival, Sent
-from ...instruments.roles import Trace
+from ...channel import Link, Response
+from ...channel.link.delivery import Arrival
+from ...channel.link.link import Burst
 from ...pipeline.ecg import Array
 from ...pipeline.storage import load_arrays, load_json, save_arrays, save_json
 from ..experiment.seeds import digest
 from ..experiment.settings import SENDING, Settings
 from ..legacy.settings import with_earlier_defaults
+from ..point.cache import hash_files
 from ..point.inputs import Inputs
 from ..point.transmitter import band_points_hz, build_link, link_between
-from .stored import as_pairs, from_pairs, response_facts, response_from, save_split
+from .stored import (
+    Capture,
+    as_pairs,
+    from_pairs,
+    load_capture,
+    response_from,
+    response_metadata,
+    save_capture,
+    save_split,
+)
 
 _SETUP = "setup.json"
 _INTERFERENCE = "interference.safetensors"
@@ -33,39 +43,48 @@ class Setup:
     """The captures of one set of sending settings."""
 
     folder: Path
-    facts: Mapping[str, Any]
+    metadata: Mapping[str, Any]
 
     @property
     def stands_alone(self) -> bool:
         """Version 1 holds the scope's records and no more. It needs the data and the model that made them."""
-        return "ecg" in self.facts
+        return "ecg" in self.metadata
 
     @property
     def ecg_file(self) -> Path:
-        return self.folder.parent / Path(self.facts["ecg"]).name
+        return self.folder.parent / Path(self.metadata["ecg"]).name
 
     @property
     def assumed(self) -> list[str]:
-        return self.facts.get("assumed", [UNMEASURED_CURRENT])
+        return self.metadata.get("assumed", [UNMEASURED_CURRENT])
 
     def file(self, recording: str, burst: int) -> Path:
         """Where a capture lies or will lie."""
         readable = re.sub(r"[^A-Za-z0-9]+", "-", recording)[-40:]
         return self.folder / f"{readable}-{digest(recording)[:8]}-{burst}.safetensors"
 
+    def holds(self, recording: str, bursts: Iterable[object]) -> bool:
+        """Whether there is an undamaged capture for each of a recording's `bursts`."""
+        try:
+            return all(load_arrays(self.file(recording, number), "capture") for number, _ in enumerate(bursts))
+        except ValueError:
+            return False
+
     def interference(self) -> Array | None:
         path = self.folder / _INTERFERENCE
-        return from_pairs(load_arrays(path, "interference")[0]["envelope"]) if self.facts.get("interference") else None
+        return (
+            from_pairs(load_arrays(path, "interference")[0]["envelope"]) if self.metadata.get("interference") else None
+        )
 
     def link(self, settings: Settings, measured: Mapping[str, Response]) -> Link:
         """The link as the run took it to be, whatever today's model says."""
         if self.stands_alone:
-            body = response_from(self.facts["body"], settings.front_end)
-            design = response_from(self.facts["design"], settings.front_end)
+            body = response_from(self.metadata["body"], settings.front_end)
+            design = response_from(self.metadata["design"], settings.front_end)
             link = link_between(settings, body, design)
         else:
             link = build_link(settings, measured)
-        return replace(link, burst_symbols=self.facts["burst_symbols"])
+        return replace(link, burst_symbols=self.metadata["burst_symbols"])
 
 
 class Captures:
@@ -73,8 +92,12 @@ class Captures:
         self._root = run_folder / "captures"
         self._setups: dict[str, Setup] = {}
         for path in sorted(self._root.glob(f"*/{_SETUP}")):
-            facts = load_json(path, "setup")
-            self._setups[sending_key(stored_settings(facts))] = Setup(path.parent, facts)
+            metadata = load_json(path, "setup")
+            self._setups[sending_key(stored_settings(metadata))] = Setup(path.parent, metadata)
+
+    def content_hash(self) -> str:
+        files = [path for path in self._root.rglob("[!.]*") if path.is_file()]
+        return hash_files(sorted(files, key=Path.as_posix), self._root)
 
     def find(self, settings: Settings) -> Setup | None:
         return self._setups.get(sending_key(settings))
@@ -87,31 +110,49 @@ class Captures:
         if not ecg_file.exists():
             save_split(ecg_file, inputs.split)
         frequency_hz = band_points_hz(settings.link)
-        facts = {
+        metadata = {
             "settings": sending,
             "burst_symbols": link.burst_symbols,
             "ecg": ecg_file.name,
             "hashes": dict(inputs.hashes),
             "assumed": list(assumed),
             "interference": inputs.interference is not None,
-            "body": response_facts(link.body.at(frequency_hz)),
-            "design": response_facts((link.design or link.body).at(frequency_hz)),
+            "body": response_metadata(link.body.at(frequency_hz)),
+            "design": response_metadata((link.design or link.body).at(frequency_hz)),
         }
-        setup = Setup(self._root / f"{len(self._setups):04d}", facts)
+        setup = Setup(self._root / f"{len(self._setups):04d}", metadata)
         if inputs.interference is not None:
             save_arrays(setup.folder / _INTERFERENCE, "interference", {"envelope": as_pairs(inputs.interference)}, {})
-        save_json(setup.folder / _SETUP, "setup", facts)
+        save_json(setup.folder / _SETUP, "setup", metadata)
         self._setups[sending_key(settings)] = setup
         return setup
 
 
-def arrival(link: Link, sent: Sent, trace: Trace) -> Arrival:
-    return Arrival(sent, to_baseband(trace.volts(), link.carrier_hz, SAMPLES_PER_SYMBOL * link.symbol_rate_hz))
+class Recorded:
+    """The medium of one touch, whose bursts come from their captures.
+
+    A capture that is absent or damaged is made with `play` and saved. Without `play`, as in a replay, it is an error.
+    """
+
+    def __init__(self, setup: Setup, recording: str, play: Callable[[Burst], Capture] | None = None) -> None:
+        self._paths = (setup.file(recording, number) for number in itertools.count())
+        self._play = play
+
+    def __call__(self, burst: Burst) -> Arrival:
+        path = next(self._paths)
+        try:
+            capture = load_capture(path, burst)
+        except ValueError:
+            if self._play is None:
+                raise
+            capture = self._play(burst)
+            save_capture(path, capture)
+        return capture.arrival(burst)
 
 
-def stored_settings(facts: Mapping[str, Any]) -> Settings:
+def stored_settings(metadata: Mapping[str, Any]) -> Settings:
     """The settings in a set-up or a burst file."""
-    return Settings.model_validate(with_earlier_defaults(facts["settings"], 1))  # a later one names them all
+    return Settings.model_validate(with_earlier_defaults(metadata["settings"], 1))  # a later one names them all
 
 
 def sending_key(settings: Settings) -> str:

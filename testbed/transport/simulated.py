@@ -1,57 +1,35 @@
 """A simulated body as a run's medium."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...channel import Delivery, Link, Quality, SimulatedBody
-from ...channel.link.delivery import Arrival
+from ...channel import Link, Quality, SimulatedBody
+from ...channel.link.link import BurstMedium, occupied_band, through
 from ...channel.response import decibels
+from ...channel.solver.models import MODELS
 from ...pipeline.ecg import Recording
 from ..experiment.seeds import stream
 from ..experiment.settings import Settings
-from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.conditions import Conditions
-from ..point.inputs import Inputs, Loader
+from ..point.inputs import Inputs
 from ..point.transmitter import assumed_in, build_link
-from ..point.transport import OpenPassage
-from .backend import Prepared, Reach
 
 
-class Simulation(Loader):
-    reach = Reach.CLUSTER
-    identity: Any = None
-    fatal: tuple[type[Exception], ...] = ()
-
-    def experiment(self, settings: Source, changes: Mapping[str, Any] | None) -> Experiment:
-        return load_experiment(settings, changes)
-
-    def connected(self, folder: Path, points: Sequence[Settings]) -> AbstractContextManager[dict[str, Any]]:
-        return nullcontext({"medium": "simulated", "instruments": {}})
-
-    def plan(self, points: Iterable[Prepared]) -> None:
-        """A simulation refuses nothing. Its table gives the margin under the current limits."""
-
-    @property
-    def open_passage(self) -> OpenPassage:
-        return SimulatedPassage
-
-
-class SimulatedPassage:
+class SimulatedTransport:
     is_repeatable = True
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
+        self.conditions = Conditions.of(settings, inputs)
+        self.assumed = assumed_in(inputs.measured)
+        if settings.link.model in MODELS:
+            self.assumed += settings.channel().cautions(
+                occupied_band(settings.link.carrier_hz, settings.link.symbol_rate_hz)
+            )
         self._settings = settings
         self._measured = inputs.measured
-        self._conditions = Conditions.of(settings, inputs)
         self._links: dict[str, Link] = {}  # the last one alone, since a person's probes come in a row
-        self.assumed = assumed_in(inputs.measured)
-
-    def send(self, recordings: Sequence[Recording]) -> list[Delivery]:
-        return self._conditions.deliver(recordings, self._arrivals)
 
     def link(self, person: str = "") -> Link:
         whose = person if self._settings.body.is_personal else ""
@@ -63,14 +41,9 @@ class SimulatedPassage:
         links = map(self.link, people)
         return float(np.mean([decibels(link.body.gain_at(link.carrier_hz)) for link in links]))
 
-    def _arrivals(self, recording: Recording) -> Iterator[Arrival]:
+    def connect(self, recording: Recording) -> tuple[Link, BurstMedium]:
         link = self.link(recording.person)
-        body = SimulatedBody(link.body, stream(self._settings.seed, "link", recording.name))
-        samples = self._conditions.at_wrist(recording)
-        fading = self._conditions.fading(recording)
-        for place in link.places(samples):
-            burst = link.burst(samples, place, fading)
-            yield Arrival(burst, body(burst.waveform))
+        return link, through(SimulatedBody(link.body, stream(self._settings.seed, "link", recording.name)))
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process builds its own links, with the tables that they keep."""

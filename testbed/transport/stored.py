@@ -9,40 +9,50 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...channel import FrontEnd, Response
+from ...channel import FrontEnd, Response, to_baseband
 from ...channel.link.burst import Layout
-from ...channel.link.delivery import Sent
+from ...channel.link.delivery import Arrival, Sent
+from ...channel.link.link import Burst
 from ...channel.link.modems import Modem
 from ...instruments.roles import Trace
-from ...pipeline.data.protocols import Piece, Split
+from ...pipeline.data.protocols import EcgSegment, Split
 from ...pipeline.ecg import Array, Ecg, Recording
 from ...pipeline.storage import load_arrays, save_arrays
 
-_TRACE_FACTS = ("volts_per_code", "zero_v", "sample_rate_hz", "clipped", "settings")
+_TRACE_METADATA = ("volts_per_code", "zero_v", "sample_rate_hz", "clipped", "settings")
 _SENT_FIGURES = ("volts_per_symbol", "margin_db", "airtime_s", "current_ma", "energy_j")
-_RECORDING_FACTS = tuple(field.name for field in dataclasses.fields(Recording) if field.name != "ecg")
+_RECORDING_METADATA = tuple(field.name for field in dataclasses.fields(Recording) if field.name != "ecg")
 
 
 class Capture(NamedTuple):
     trace: Trace
-    sent: Sent | None  # version 1 did not store it
+    sent: Sent
+
+    def arrival(self, burst: Burst) -> Arrival:
+        """With the record as an envelope like the burst's."""
+        like = burst.waveform
+        return Arrival(self.sent, to_baseband(self.trace.volts(), like.carrier_hz, like.sample_rate_hz))
 
 
-def save_capture(path: Path, trace: Trace, sent: Sent) -> None:
+def save_capture(path: Path, capture: Capture) -> None:
+    trace, sent = capture
     arrays = {"codes": trace.codes, "symbols": as_pairs(sent.symbols)}
-    facts = {**_trace_facts(trace), "sent": sent_facts(sent)}
+    metadata = {**_trace_metadata(trace), "sent": sent_metadata(sent)}
     if trace.current:
         arrays["current_codes"] = trace.current.codes
-        facts["current"] = _trace_facts(trace.current)
-    save_arrays(path, "capture", arrays, facts)
+        metadata["current"] = _trace_metadata(trace.current)
+    save_arrays(path, "capture", arrays, metadata)
 
 
-def load_capture(path: Path, modem: Modem) -> Capture:
-    arrays, facts = load_arrays(path, "capture")
-    trace = _trace(arrays["codes"], facts)
-    if "current" in facts:
-        trace = dataclasses.replace(trace, current=_trace(arrays["current_codes"], facts["current"]))
-    return Capture(trace, sent_from(arrays["symbols"], facts["sent"], modem) if "sent" in facts else None)
+def load_capture(path: Path, burst: Burst) -> Capture:
+    """Version 1 does not say what was sent, so there it is `burst`."""
+    arrays, metadata = load_arrays(path, "capture")
+    trace = _trace(arrays["codes"], metadata)
+    if "current" in metadata:
+        trace = dataclasses.replace(trace, current=_trace(arrays["current_codes"], metadata["current"]))
+    if "sent" not in metadata:
+        return Capture(trace, unmeasured(burst))
+    return Capture(trace, sent_from(arrays["symbols"], metadata["sent"], burst.layout.modem))
 
 
 def unmeasured(sent: Sent) -> Sent:
@@ -50,22 +60,22 @@ def unmeasured(sent: Sent) -> Sent:
     return dataclasses.replace(sent, current_ma=math.nan, energy_j=math.nan)
 
 
-def sent_facts(sent: Sent) -> dict[str, Any]:
+def sent_metadata(sent: Sent) -> dict[str, Any]:
     figures = {name: getattr(sent, name) for name in _SENT_FIGURES}
     known = {name: float(figure) for name, figure in figures.items() if not math.isnan(figure)}
     return {"first": sent.place.start, "end": sent.place.stop, "frames": sent.layout.frames, **known}
 
 
-def sent_from(symbols: Array, facts: Mapping[str, Any], modem: Modem) -> Sent:
+def sent_from(symbols: Array, metadata: Mapping[str, Any], modem: Modem) -> Sent:
     return Sent(
-        place=slice(facts["first"], facts["end"]),
-        layout=Layout(modem, facts["frames"]),
+        place=slice(metadata["first"], metadata["end"]),
+        layout=Layout(modem, metadata["frames"]),
         symbols=from_pairs(symbols),
-        **{name: facts.get(name, math.nan) for name in _SENT_FIGURES},
+        **{name: metadata.get(name, math.nan) for name in _SENT_FIGURES},
     )
 
 
-def response_facts(response: Response) -> dict[str, Any]:
+def response_metadata(response: Response) -> dict[str, Any]:
     return {
         "frequency_hz": response.frequency_hz.tolist(),
         "s": as_pairs(response.s).tolist(),
@@ -73,37 +83,39 @@ def response_facts(response: Response) -> dict[str, Any]:
     }
 
 
-def response_from(facts: Mapping[str, Any], front_end: FrontEnd) -> Response:
+def response_from(metadata: Mapping[str, Any], front_end: FrontEnd) -> Response:
     return Response(
-        frequency_hz=np.array(facts["frequency_hz"]),
-        s=from_pairs(np.array(facts["s"])),
+        frequency_hz=np.array(metadata["frequency_hz"]),
+        s=from_pairs(np.array(metadata["s"])),
         front_end=front_end,
-        z21_ohm=from_pairs(np.array(facts["z21_ohm"])),
+        z21_ohm=from_pairs(np.array(metadata["z21_ohm"])),
     )
 
 
 def save_split(path: Path, split: Split) -> None:
     # Under random-beats one recording both enrols and probes, and is stored once.
-    recordings = list(dict.fromkeys(piece.recording for piece in split.enrolment + split.probes))
+    recordings = list(dict.fromkeys(segment.recording for segment in split.enrolment + split.probes))
     numbers = {recording: number for number, recording in enumerate(recordings)}
     arrays = {f"ecg.{number}": recording.ecg.samples for recording, number in numbers.items()}
-    facts: dict[str, Any] = {"recordings": [_recording_facts(recording) for recording in recordings]}
-    for side, pieces in (("enrolment", split.enrolment), ("probes", split.probes)):
-        facts[side] = [numbers[piece.recording] for piece in pieces]
-        for index, piece in enumerate(pieces):
-            if piece.stretches_s is not None:
-                arrays[f"{side}.{index}"] = piece.stretches_s
-    save_arrays(path, "ecg", arrays, facts)
+    metadata: dict[str, Any] = {"recordings": [_recording_metadata(recording) for recording in recordings]}
+    for side, segments in (("enrolment", split.enrolment), ("probes", split.probes)):
+        metadata[side] = [numbers[segment.recording] for segment in segments]
+        for index, segment in enumerate(segments):
+            if segment.stretches_s is not None:
+                arrays[f"{side}.{index}"] = segment.stretches_s
+    save_arrays(path, "ecg", arrays, metadata)
 
 
 def load_split(path: Path) -> Split:
-    arrays, facts = load_arrays(path, "ecg")
-    recordings = [_recording(arrays[f"ecg.{number}"], own) for number, own in enumerate(facts["recordings"])]
+    arrays, metadata = load_arrays(path, "ecg")
+    recordings = [_recording(arrays[f"ecg.{number}"], own) for number, own in enumerate(metadata["recordings"])]
 
-    def pieces(side: str) -> list[Piece]:
-        return [Piece(recordings[number], arrays.get(f"{side}.{index}")) for index, number in enumerate(facts[side])]
+    def segments(side: str) -> list[EcgSegment]:
+        return [
+            EcgSegment(recordings[number], arrays.get(f"{side}.{index}")) for index, number in enumerate(metadata[side])
+        ]
 
-    return Split(pieces("enrolment"), pieces("probes"))
+    return Split(segments("enrolment"), segments("probes"))
 
 
 def as_pairs(values: Array) -> Array:
@@ -115,21 +127,21 @@ def from_pairs(pairs: Array) -> Array:
     return pairs[..., 0] + 1j * pairs[..., 1]
 
 
-def _trace_facts(trace: Trace) -> dict[str, Any]:
-    return {name: getattr(trace, name) for name in _TRACE_FACTS}
+def _trace_metadata(trace: Trace) -> dict[str, Any]:
+    return {name: getattr(trace, name) for name in _TRACE_METADATA}
 
 
-def _trace(codes: Array, facts: Mapping[str, Any]) -> Trace:
-    return Trace(codes, **{name: facts[name] for name in _TRACE_FACTS})
+def _trace(codes: Array, metadata: Mapping[str, Any]) -> Trace:
+    return Trace(codes, **{name: metadata[name] for name in _TRACE_METADATA})
 
 
-def _recording_facts(recording: Recording) -> dict[str, Any]:
-    facts = {name: getattr(recording, name) for name in _RECORDING_FACTS}
+def _recording_metadata(recording: Recording) -> dict[str, Any]:
+    metadata = {name: getattr(recording, name) for name in _RECORDING_METADATA}
     date = recording.date.isoformat() if recording.date else None
-    return facts | {"date": date, "sample_rate_hz": recording.ecg.sample_rate_hz}
+    return metadata | {"date": date, "sample_rate_hz": recording.ecg.sample_rate_hz}
 
 
-def _recording(samples: Array, facts: Mapping[str, Any]) -> Recording:
-    known = {name: facts[name] for name in _RECORDING_FACTS if name in facts}
-    known["date"] = datetime.date.fromisoformat(facts["date"]) if facts["date"] else None
-    return Recording(Ecg(samples, facts["sample_rate_hz"]), **known)
+def _recording(samples: Array, metadata: Mapping[str, Any]) -> Recording:
+    known = {name: metadata[name] for name in _RECORDING_METADATA if name in metadata}
+    known["date"] = datetime.date.fromisoformat(metadata["date"]) if metadata["date"] else None
+    return Recording(Ecg(samples, metadata["sample_rate_hz"]), **known)

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import jinja2
 
-from ....pipeline.storage import write_atomically
 from ...experiment.documents import settings_text
 from ..answer import answer
 from ..run import Run
 from ..summary import combined, provenance, run_names, summary_tables
-from ..tables import csv_text
+from ..tables import csv_text, write_output
 from .plots import plots
 from .style import rendered, styled
 
@@ -29,18 +28,16 @@ def write_report(runs: Sequence[Run], folder: Path) -> Path:
     figures = []
     for table in tables:
         for name, text in table.files().items():
-            write_atomically(folder / "tables" / name, text)
+            write_output(folder / "tables" / name, text)
     for number, run in enumerate(runs, 1):
         if run.search:
             name = f"steps-{number}.csv" if len(runs) > 1 else "steps.csv"
-            write_atomically(
-                folder / "tables" / name, csv_text([run.steps.columns, *run.steps.itertuples(index=False)])
-            )
+            write_output(folder / "tables" / name, csv_text([run.steps.columns, *run.steps.itertuples(index=False)]))
     with styled():
         for plot in plots(runs, rows[rows.error == ""], labels):
             files = {kind: rendered(plot.figure, kind) for kind in ("svg", "pdf")}
             for kind, content in files.items():
-                write_atomically(folder / "figures" / f"{plot.name}.{kind}", content)
+                write_output(folder / "figures" / f"{plot.name}.{kind}", content)
             figures.append({**plot._asdict(), "svg": base64.b64encode(files["svg"]).decode()})
     names = run_names(runs)
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
@@ -62,7 +59,7 @@ def write_report(runs: Sequence[Run], folder: Path) -> Path:
             for name, run in zip(names, runs, strict=True)
         ],
     )
-    write_atomically(folder / "report.html", page)
+    write_output(folder / "report.html", page)
     return folder / "report.html"
 
 

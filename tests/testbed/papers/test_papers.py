@@ -76,8 +76,10 @@ def test_ferst_counts_an_impostors_probes_as_wrong(monkeypatch):
 
 def test_fersts_minutes_keep_each_probe_on_its_own_samples():
     whole = Recording(people(1, 1)[0].ecg.with_samples(np.arange(400 * 360)), "ann", "ann")
-    minutes = ferst.sampled([ferst.Piece(whole, np.array([[5, 6], [59.5, 60.5], [100, 101], [310, 311.0]]))])
-    starts = [piece.recording.ecg.between(*span).samples[0] / 360 for piece in minutes for span in piece.stretches_s]
+    minutes = ferst.sampled([ferst.EcgSegment(whole, np.array([[5, 6], [59.5, 60.5], [100, 101], [310, 311.0]]))])
+    starts = [
+        segment.recording.ecg.between(*span).samples[0] / 360 for segment in minutes for span in segment.stretches_s
+    ]
     assert starts == [5, 310]
 
 

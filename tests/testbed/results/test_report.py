@@ -60,7 +60,11 @@ def test_two_runs_lie_side_by_side(galvanic, small, no_report, monkeypatch):
     monkeypatch.setattr("galvanic.testbed.runs.runner.build_report", build_report)
     status, out, _ = galvanic("report", "a", "b")
     assert status == 0
-    assert re.findall(r"^(\d) +([ab]) ", out, re.MULTILINE)[:3] == [("1", "a"), ("1", "b"), ("2", "a")]
+    assert [line.split()[:4] for line in out.splitlines()[3:6]] == [
+        ["1", "analog", "iomba", "a"],
+        ["1", "qpsk", "none", "b"],
+        ["2", "analog", "iomba", "a"],
+    ]
     assert "Over seeds" in Page(Path("a-vs-b/report.html")).text
     assert galvanic("report", "a", "b", "--out", "a").status == galvanic("report", "nowhere").status == 2
 

@@ -133,6 +133,7 @@ def test_a_burst_played_by_hand_comes_back_as_the_ecg(galvanic, bench):
     ecg = synthetic_cohort(1, 1)[0].ecg.between(0, 2)
     write_series(Path("me.csv"), "ecg", ecg.samples, 360)
     assert galvanic("bench", "export", bench, "me.csv", "--out", "burst.csv", "--set", "link.current_ma=9").status == 2
+    assert galvanic("bench", "export", bench, "me.csv", "--out", "burst.sent").status == 2
     assert galvanic("bench", "export", bench, "me.csv", "--out", "burst.csv").status == 0
     with Bench(load_bench(bench)) as hands:
         volts = hands.play(read_capture(Path("burst.csv")), 1.8e6).volts()
