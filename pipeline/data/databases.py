@@ -12,8 +12,8 @@ from ..progress import track
 from ..storage import cache_folder, write_atomically
 from . import heartprint
 from .catalogues import Entry, catalogue, of_first_people
+from .mat_files import read_mat
 from .physionet import read_wfdb, recording_date
-from .physionet_exports import read_mat
 
 
 @dataclass(frozen=True)

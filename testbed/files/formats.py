@@ -16,13 +16,12 @@ from ...channel.measured.touchstone import parse_touchstone
 from ...channel.waveform import Waveform
 from ...pipeline.data.physionet import millivolts_per
 from ...pipeline.ecg import Ecg
-from .limits import check_file, plain_errors
+from .errors import check_file, plain_errors
 from .reading import FASTEST_ECG_HZ, NO_OPTIONS, Reading, ReadOptions, kind_at
-from .recorders.arrays import NUMPY, WAV, read_npy, read_wav
-from .recorders.binary import companion, read_acq, read_edf, read_record
+from .recorders.binary import NUMPY, WAV, companion, read_acq, read_edf, read_npy, read_record, read_wav
 from .recorders.matlab import MATLAB, read_mat
 from .tables.delimited import read_delimited
-from .tables.devices import LABVIEW, PLAIN_TEXT
+from .tables.metadata import LABVIEW, PLAIN_TEXT
 from .tables.sheets import WORKBOOK, read_workbook
 from .text import Warn, whole_text
 

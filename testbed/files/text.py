@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .limits import MAX_LINE_CHARACTERS, MAX_WHOLE_TEXT_BYTES, check_file, plain_errors
+from .errors import MAX_LINE_CHARACTERS, MAX_WHOLE_TEXT_BYTES, check_file, plain_errors
 
 log = logging.getLogger("galvanic")
 Warn = Callable[[str], None]

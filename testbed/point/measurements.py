@@ -10,7 +10,7 @@ from ...channel.response import check_covers, hertz
 from ...channel.solver.models import MODELS
 from .. import files
 from ..experiment.settings import Settings
-from ..files.limits import in_other_words
+from ..files.errors import in_other_words
 
 log = logging.getLogger("galvanic")
 Measurement = Response | MeasuredGain

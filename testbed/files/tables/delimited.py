@@ -10,17 +10,15 @@ import numpy as np
 
 from ....pipeline.data.physionet import folded, lead_index
 from ..channels.responses import read_response, response_opening
-from ..limits import check_line_count
+from ..errors import check_line_count
 from ..reading import Reading, ReadOptions, kind_at
 from ..text import Warn, text_blocks
 from ..timing import Timing, counted, counts, rises, stamped, with_gaps
 from .cells import SECONDS_PER, date_in, name_and_unit
-from .devices import APPLE_WATCH, PLAIN_TEXT, SPICE, Facts, find_facts
-from .exports import recognised
-from .layout import Column, Layout, find_layout
-from .non_sample_rows import samples_alone
+from .irregular import evened, samples_alone, stamp_for_each_row
+from .metadata import APPLE_WATCH, PLAIN_TEXT, SPICE, Facts, find_facts, recognised
 from .rows import Rows, read_rows
-from .uneven import evened, stamp_for_each_row
+from .structure import Column, Layout, find_layout
 
 _NO_SIGNAL = re.compile(
     r"(subject|patient|person|record|ecg)?id|subject|patient|date|label|marker|event|lo([-+]|plus|minus)?|leads?off"

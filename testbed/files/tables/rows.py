@@ -13,8 +13,8 @@ from ....pipeline.ecg import Array
 from ..text import Warn
 from .cells import PADDING, clock_seconds, is_number, number
 from .dialect import split
-from .layout import Column, Layout
 from .plain_numbers import plain_columns
+from .structure import Column, Layout
 
 _NO_READING = 1e30  # instruments write 9.9e37 for a value that they do not have
 

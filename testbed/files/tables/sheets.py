@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..limits import MAX_COLUMNS, NoTable, allowance, check_unpacked, library, whole
+from ..errors import MAX_COLUMNS, NoTable, allowance, check_unpacked, library, whole
 from ..reading import Reading, ReadOptions
 from ..text import Warn
 from .delimited import read_table

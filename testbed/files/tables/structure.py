@@ -12,7 +12,7 @@ import numpy as np
 
 from ....pipeline.data.physionet import folded
 from ....pipeline.ecg import Array
-from ..limits import MAX_COLUMNS, NoTable
+from ..errors import MAX_COLUMNS, NoTable
 from ..text import Warn
 from .cells import PADDING, SECONDS_PER, VOLTAGES, clock_seconds, is_number, name_and_unit, number, unit_named, words
 from .dialect import Dialect, find_dialect, split
