@@ -3,6 +3,7 @@
 A catalogue is made from the names of files and from the database's index alone, so that it can choose what to download.
 """
 
+import contextlib
 import csv
 import datetime
 import re
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath, PurePosixPath
 
-from . import heartprint
+from .limits import parsing
 
 # Records of one person under two numbers. PhysioNet's pages on mitdb and the European ST-T database name them.
 _SAME_PERSON = {
@@ -51,8 +52,7 @@ def catalogue(name: str, files: Sequence[PurePosixPath], index: Path) -> list[En
 
 
 def of_first_people(entries: Sequence[Entry], people: int | None) -> list[Entry]:
-    everyone = list(dict.fromkeys(entry.person for entry in entries))
-    chosen = set(everyone[:people])
+    chosen = set(list(dict.fromkeys(entry.person for entry in entries))[:people])
     return [entry for entry in entries if entry.person in chosen]
 
 
@@ -74,11 +74,20 @@ def person_of(name: str, file: PurePath) -> str:
 
 
 def _heartprint(files: Sequence[PurePosixPath]) -> list[Entry]:
-    entries = [
-        Entry(file, person_of("heartprint", file), heartprint.date_of(file), session=heartprint.session_of(file))
-        for file in files
-    ]
+    """The third session is filed twice: as 3R, while reading, and as 3L, after a long time."""
+    sessions = {file: int(file.parent.parent.name.removeprefix("Session-")[0]) for file in files}
+    entries = [Entry(file, person_of("heartprint", file), _named_day(file), None, sessions[file]) for file in files]
     return sorted(entries, key=lambda entry: (entry.person, entry.session != 1, entry.date or datetime.date.max))
+
+
+def _named_day(file: PurePath) -> datetime.date | None:
+    """Most names open with the year, and some with the day. No date of this century reads both ways."""
+    digits = file.name[:8]
+    for text in (digits, digits[4:] + digits[2:4] + digits[:2]):
+        with contextlib.suppress(ValueError):
+            if 2000 <= (date := datetime.date.fromisoformat(text)).year < 2100:
+                return date
+    return None
 
 
 def _challenge(headers: Sequence[PurePosixPath], index: Path) -> list[Entry]:
@@ -109,12 +118,8 @@ def _ptb_xl(headers: Sequence[PurePosixPath], index: Path) -> list[Entry]:
 def _rows(index: Path, columns: Sequence[str], *, has_header: bool) -> list[dict[str, str]]:
     if not index.is_file():
         raise ValueError(f"{index} is missing, and the records cannot be told apart without it. Put it there.")
-    damaged = ValueError(f"{index} is no table of {', '.join(columns)}. Copy or download it again.")
-    with index.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        try:
-            rows = list(csv.DictReader(file, None if has_header else columns))
-        except csv.Error:
-            raise damaged from None
+    with parsing(index, "CSV"), index.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        rows = list(csv.DictReader(file, None if has_header else columns))
     if not rows or any(row.get(column) is None for row in rows for column in columns):
-        raise damaged
+        raise ValueError(f"{index} is no table of {', '.join(columns)}. Copy or download it again.")
     return [{column: row[column].strip() for column in columns} for row in rows]

@@ -1,5 +1,6 @@
 """The databases known by name: where each lies, how it is fetched, and which lead it is read by."""
 
+import contextlib
 import hashlib
 import os
 import re
@@ -7,13 +8,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from ..ecg import Recording, look_up
+import numpy as np
+
+from ..ecg import Ecg, Recording, look_up
 from ..progress import track
 from ..storage import cache_folder, write_atomically
-from . import heartprint
 from .catalogues import Entry, catalogue, of_first_people
-from .mat_files import read_mat
-from .physionet import read_wfdb, recording_date
+from .mat_files import mat_lead
+from .physionet import wfdb_lead
+from .wfdb_headers import recording_date
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,9 @@ class Database:
     elsewhere: str = ""  # where to get it by hand, if it is not on PhysioNet
 
 
+_HEARTPRINT_FILES = r"([^/.][^/]*/)?Session-(1|2|3R|3L)/\d+/\d[^/]*\.txt"
+_HEARTPRINT_SOURCE = "https://doi.org/10.6084/m9.figshare.20105354.v3"
+_HEARTPRINT_SAMPLES = 3747  # beat indices and zeros follow
 DATABASES = {
     "mitdb": Database("MIT-BIH Arrhythmia", "1.0.0", r"\d+\.(hea|dat|atr)", "MLII"),
     "ecgiddb": Database("ECG-ID", "1.0.0", r"Person_\d+/rec_\d+\.(hea|dat)", "ECG I"),
@@ -35,17 +41,9 @@ DATABASES = {
     "ptbdb": Database("PTB Diagnostic ECG", "1.0.0", r"patient\d+/\w+\.(hea|dat)", "i"),
     "ludb": Database("Lobachevsky University ECG", "1.0.1", r"data/\d+\.(hea|dat)", "i"),
     "nsrdb-excerpts": Database(
-        "MIT-BIH Normal Sinus Rhythm, first minute",
-        "1.0.0",
-        r"\d+(\.hea|\.dat|m\.mat|m\.info)",
-        remote_name="nsrdb",
+        "MIT-BIH Normal Sinus Rhythm, first minute", "1.0.0", r"\d+(\.hea|\.dat|m\.mat|m\.info)", remote_name="nsrdb"
     ),
-    "heartprint": Database(
-        "Heartprint",
-        "3",
-        r"([^/.][^/]*/)?Session-(1|2|3R|3L)/\d+/\d[^/]*\.txt",
-        elsewhere=heartprint.SOURCE,
-    ),
+    "heartprint": Database("Heartprint", "3", _HEARTPRINT_FILES, elsewhere=_HEARTPRINT_SOURCE),
     "challenge-2017": Database(
         "CinC Challenge 2017",
         "1.0.0",
@@ -62,11 +60,7 @@ DATABASES = {
         is_large=True,
     ),
     "ecg-arrhythmia": Database(
-        "Chapman, Shaoxing and Ningbo 12-lead ECG",
-        "1.0.0",
-        r"WFDBRecords/\d+/\d+/JS\d+\.(hea|mat)",
-        "I",
-        is_large=True,
+        "Chapman, Shaoxing and Ningbo 12-lead ECG", "1.0.0", r"WFDBRecords/\d+/\d+/JS\d+\.(hea|mat)", "I", is_large=True
     ),
     "nstdb": Database("MIT-BIH Noise Stress Test", "1.0.0", r"(bw|em|ma)\.(hea|dat)"),
 }
@@ -80,7 +74,7 @@ def find_database(name: str) -> Path | None:
     """The folder that holds a database: under GALVANIC_DATA, or else in the cache of downloads."""
     look_up(DATABASES, name, "database")
     roots = [Path(root) for root in [os.environ.get("GALVANIC_DATA")] if root] + [cache_folder() / "data"]
-    return next((root / name for root in roots if _is_whole(name, root / name)), None)
+    return next((root / name for root in roots if _is_complete(name, root / name)), None)
 
 
 def fetch_database(name: str, base_url: str | None = None, *, people: int | None = None) -> Path:
@@ -101,9 +95,9 @@ def fetch_database(name: str, base_url: str | None = None, *, people: int | None
         raise ValueError(f"{people} people cannot be fetched. Ask for 1 or more.")
     urls = database_urls(database.remote_name or name, database.version, base_url)
     folder = cache_folder() / "data" / name
-    was_whole = _is_whole(name, folder)
+    was_complete = _is_complete(name, folder)
     folder.mkdir(parents=True, exist_ok=True)
-    if not was_whole:
+    if not was_complete:
         (folder / _UNFINISHED).touch()
     try:
         got_everyone = _download(name, urls, folder, people if database.is_large else None)
@@ -112,7 +106,7 @@ def fetch_database(name: str, base_url: str | None = None, *, people: int | None
             f"{name} cannot be downloaded: {error}. Try again, or put the files of {urls[0]}/ in {by_hand} by "
             "hand, with GALVANIC_DATA naming the folder above it."
         ) from None
-    if was_whole or got_everyone:
+    if was_complete or got_everyone:
         (folder / _UNFINISHED).unlink(missing_ok=True)
     else:
         write_atomically(folder / _UNFINISHED, str(max(people or 0, people_fetched(name))))
@@ -148,10 +142,10 @@ def database_files(name: str, folder: Path) -> Iterator[PurePosixPath]:
     """The files in `folder` that galvanic reads, in no order."""
     pattern = re.compile(DATABASES[name].files)
     for parent, folders, names in os.walk(folder, followlinks=True):
-        place = PurePosixPath(Path(parent).relative_to(folder).as_posix())
-        if len(place.parts) >= 3:  # no database goes deeper, but a loop of links would
+        relative = PurePosixPath(Path(parent).relative_to(folder).as_posix())
+        if len(relative.parts) >= 3:  # no database goes deeper, but a loop of links would
             folders.clear()
-        yield from (file for name in names if pattern.fullmatch(str(file := place / name)))
+        yield from (file for name in names if pattern.fullmatch(str(file := relative / name)))
 
 
 def record_files(name: str, folder: Path) -> list[Path]:
@@ -187,12 +181,11 @@ def load_database(
     folder = database_folder(name, base_url, people)
     entries = of_first_people(_entries(name, folder), people)
     recordings = [_read(name, folder, entry, lead) for entry in track(entries, f"reading {name}", len(entries))]
-    return _without_copies(recordings) if name in ("heartprint", "challenge-2017") else recordings
+    return _without_duplicates(recordings) if name in ("heartprint", "challenge-2017") else recordings
 
 
-def _is_whole(name: str, folder: Path) -> bool:
-    stands_for_record = (".hea", ".mat", ".txt")
-    has_records = any(file.suffix in stands_for_record for file in database_files(name, folder))
+def _is_complete(name: str, folder: Path) -> bool:
+    has_records = any(file.suffix in (".hea", ".mat", ".txt") for file in database_files(name, folder))
     return has_records and not (folder / _UNFINISHED).exists()
 
 
@@ -224,26 +217,34 @@ def _download(name: str, urls: list[str], folder: Path, people: int | None) -> b
 
 
 def _read(name: str, folder: Path, entry: Entry, lead: str | None) -> Recording:
-    file, healthy = folder / entry.file, entry.healthy
-    comments: list[str] = []
+    file, record = folder / entry.file, f"{name}/{entry.file.with_suffix('')}"
     if name == "heartprint":
-        ecg = heartprint.read_heartprint(file)
-    elif file.suffix == ".mat":
-        ecg = read_mat(file, file.with_suffix(".info").read_text("latin-1"), lead)
+        return Recording(_read_heartprint(file), entry.person, record, entry.date, session=entry.session)
+    if file.suffix == ".mat":
+        found = mat_lead(file, file.with_suffix(".info").read_text("latin-1"), lead)
     else:
-        ecg, comments = read_wfdb(file, lead, DATABASES[name].lead)
+        found = wfdb_lead(file, lead, DATABASES[name].lead)
+    ecg, comments, healthy = found.ecg(file), found.header.comments, entry.healthy
     if name == "nsrdb-excerpts":
         ecg = ecg.with_samples(ecg.between(_CALIBRATION_S.get(file.stem.removesuffix("m"), 0), 60).samples.copy())
     if name == "ptbdb":
         healthy = "Reason for admission: Healthy control" in comments
     elif name in ("qtdb", "nsrdb-excerpts"):
         healthy = entry.person.startswith("nsrdb/")
-    record = f"{name}/{entry.file.with_suffix('')}"
-    return Recording(ecg, entry.person, record, entry.date or recording_date(comments), healthy, entry.session)
+    return Recording(ecg, entry.person, record, entry.date or recording_date(comments), healthy)
 
 
-def _without_copies(recordings: Sequence[Recording]) -> list[Recording]:
-    """The first of each set of equal recordings. A copy would count twice, or both enrol and probe."""
+def _read_heartprint(path: Path) -> Ecg:
+    """15 s from the thumbs (Islam et al. 2022), in the device's own unit, which the database does not name."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file, contextlib.suppress(ValueError):
+        samples = np.array(file.read(1_000_000).splitlines()[:_HEARTPRINT_SAMPLES], dtype=float)
+        if len(samples) == _HEARTPRINT_SAMPLES and np.all(np.abs(samples) < 1e30):
+            return Ecg(samples, 250.0)
+    raise ValueError(f"{path} does not open with {_HEARTPRINT_SAMPLES:,} numbers, one a line. Unpack Heartprint again.")
+
+
+def _without_duplicates(recordings: Sequence[Recording]) -> list[Recording]:
+    """The first of each set of equal recordings. A duplicate would count twice, or both enrol and probe."""
     by_content: dict[bytes, Recording] = {}
     for recording in recordings:
         by_content.setdefault(hashlib.sha256(recording.ecg.samples.tobytes()).digest(), recording)

@@ -1,91 +1,110 @@
-"""The `.mat` file, with an `.info` beside it, that PhysioNet's website exports."""
+"""MATLAB files up to version 7, and the pair of `.mat` and `.info` files that PhysioNet's website exports."""
 
+import io
 import math
 import re
 import struct
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..ecg import Array, Ecg
-from .physionet import Header, Lead, check_length, day_first, lead_index
+from .leads import lead_index
+from .limits import UnpackingBudget, check_length, parsing
+from .physionet import Lead
+from .wfdb_headers import Header, Signal, date_after
 
-_MAT5_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MAT4_TYPES = {0: "f8", 10: "f4", 20: "i4", 30: "i2", 40: "u2", 50: "u1"}
-
-
-def read_mat(path: Path, info: str, lead: str | None = None) -> Ecg:
-    """One lead of an exported `.mat` file, scaled by the text of the `.info` file that came with it."""
-    return mat_lead(path, info, lead).ecg(path)
+MAX_NESTING = 16
+_MATRIX, _COMPRESSED, _PLAIN_ELEMENTS = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # types of element
+_CELL, _STRUCT, _TEXT, _NUMBERS, _COMPLEX = 1, 2, 4, range(6, 16), 0x800  # classes of matrix, and a flag
 
 
-def mat_header(path: Path, info: str) -> Header:
-    rows = _info_rows(info)
+def info_header(path: Path, info: str) -> Header:
+    """What the text of an `.info` file says of the `.mat` file at `path`."""
+    rows = re.findall(r"^\d+\t([^\t\n]*)\t([-\d.e+]+)\t([-\d.e+]+)\t(\S*)", info, flags=re.MULTILINE)
     if not rows:
         raise ValueError(f"the .info file of {path} lists no signal. Export both again.")
+    with parsing(path.with_suffix(".info"), ".info"):
+        signals = [Signal(name.strip(), unit, float(gain), float(base)) for name, gain, base, unit in rows]
     rate = re.search(r"Sampling frequency: *(\d{1,9}(\.\d+)?) *Hz", info)
     source = re.search(r"Source: record (\S+)", info)
     record = source[1].rpartition("/")[2] if source else path.stem
-    names, units = [row[0].strip() for row in rows], [row[3] for row in rows]
-    date = day_first(r"Start: \[[\d:.]+ ", info)
-    return Header(record, (float(rate[1]) or None) if rate else None, names, units, date)
+    return Header(record, (float(rate[1]) or None) if rate else None, date_after(r"Start: \[[\d:.]+ ", info), signals)
 
 
 def mat_lead(path: Path, info: str, lead: str | None = None) -> Lead:
-    header = mat_header(path, info)
-    index = lead_index(header.names, lead, path, units=header.units)
-    try:
-        gain, base = map(float, _info_rows(info)[index][1:3])
-        matrix = _val(memoryview(np.memmap(path, mode="r").data))
-        if len(matrix) != len(header.names) or not 0 < abs(gain) < math.inf:
-            raise ValueError("their signals differ")
-    except (ValueError, LookupError, struct.error, zlib.error) as error:
-        raise ValueError(f"{path} does not match its .info file ({str(error)[:100]}). Export both again.") from None
+    """One lead of the matrix `val`, scaled as the text of the `.info` file says."""
+    header, matrix = info_header(path, info), load_mat(path).get("val", np.empty(0))
+    index = lead_index(path, header.names, lead, [signal.unit for signal in header.signals])
+    signal, is_real = header.signals[index], isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf"
+    if not (is_real and matrix.shape[:-1] == (len(header.signals),) and 0 < abs(signal.gain) < math.inf):
+        raise ValueError(f"{path} has no matrix val that matches its .info file. Export both again.")
     check_length(path, matrix.shape[1])
     counts = np.array(matrix[index], np.float32)
     counts[counts == -32768] = np.nan  # WFDB's mark for a missing sample
-    return Lead(header, index, (counts - base) / gain, header.frame_rate_hz)
+    return Lead(header, index, (counts - signal.baseline) / signal.gain)
 
 
-def _info_rows(info: str) -> list[tuple[str, str, str, str]]:
-    return re.findall(r"^\d+\t([^\t\n]*)\t([-\d.e+]+)\t([-\d.e+]+)\t(\S*)", info, flags=re.MULTILINE)
+def load_mat(path: Path) -> dict[str, Any]:
+    """The numbers, text, cells and structs in a file, as scipy gives them. Objects are never built."""
+    from scipy.io import loadmat
+
+    with parsing(path, "MATLAB"):
+        data = path.read_bytes()
+        found = loadmat(io.BytesIO(data if 0 in data[:4] else _sanitized(path, data)))  # version 4 is flat and plain
+    return {name: value for name, value in found.items() if not name.startswith("__")}
 
 
-def _val(data: memoryview) -> Array:
-    """The matrix `val` of a little-endian MAT file of level 4 or 5.
+def _sanitized(path: Path, data: bytes) -> bytes:
+    """A MAT-5 file unpacked, with only matrices of the classes that are read, each as large as it says.
 
-    scipy's reader inflates without a bound, and a damaged file can crash the interpreter inside it.
+    scipy inflates without a bound, and a damaged element can crash the interpreter inside it.
     """
-    if data[:6] != b"MATLAB":
-        kind, rows, columns, imaginary, name = struct.unpack_from("<4i4x4s", data)
-        if name == b"val\0" and kind in _MAT4_TYPES and not imaginary and min(rows, columns) > 0:
-            return np.frombuffer(data, "<" + _MAT4_TYPES[kind], rows * columns, 24).reshape(columns, rows).T
-    elif data[124:128] == b"\0\1IM":
-        allowance = max(50_000_000, 50 * len(data))
-        for kind, body in _elements(data[128:]):
-            if kind == 15:
-                inflated = zlib.decompressobj().decompress(body, allowance + 1)
-                if (allowance := allowance - len(inflated)) < 0:
-                    raise ValueError("it unpacks to over 50 times its size")
-                body = memoryview(inflated)[8:]
-            fields = [field for field, _ in zip(_elements(body), range(5), strict=False)]
-            if len(fields) == 4 and fields[2][1] == b"val" and fields[3][0] in _MAT5_TYPES:
-                rows, columns = struct.unpack("<2I", fields[1][1])
-                return np.frombuffer(fields[3][1], "<" + _MAT5_TYPES[fields[3][0]]).reshape(columns, rows).T
-    raise ValueError("it holds no matrix called val, in MATLAB's format 4, 6 or 7")
+    order, budget = {b"IM": "<", b"MI": ">"}[data[126:128]], UnpackingBudget(path)
+    kept = [data[:116] + bytes(8) + data[124:128]]
+    for kind, body in _elements(memoryview(data)[128:], order):
+        if kind == _COMPRESSED:
+            kind, body = next(_elements(memoryview(budget.inflate(body)), order))
+        if kind == _MATRIX and (matrix := _sanitized_matrix(body, order, 0)):
+            kept.append(_element(_MATRIX, matrix, order))
+    return b"".join(kept)
 
 
-def _elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
-    """The type and the bytes of each element. Up to four bytes share the tag; only compressed ones go unpadded."""
+def _sanitized_matrix(body: memoryview, order: str, depth: int) -> bytes:
+    """The matrix with its elements written afresh, or nothing for a class that is not read."""
+    parts = list(_elements(body, order))
+    flags = struct.unpack_from(order + "I", parts[0][1])[0] if parts else 0
+    kind = flags & 0xFF
+    if kind not in (_CELL, _STRUCT, _TEXT, *_NUMBERS) or depth > MAX_NESTING:
+        return b""
+    shape = np.frombuffer(parts[1][1], order + "u4").tolist()
+    plain, nested = 5 if kind == _STRUCT else 3 if kind == _CELL else 4 + bool(flags & _COMPLEX), 0
+    if kind in (_CELL, _STRUCT):
+        fields = 1 if kind == _CELL else len(parts[4][1]) // struct.unpack(order + "i", parts[3][1])[0]
+        nested = fields * math.prod(shape)
+    is_sound = len(parts[0][1]) == 8 and len(shape) > 1 and math.prod(shape) <= len(body)
+    if not (is_sound and len(parts) == plain + nested and all(own in _PLAIN_ELEMENTS for own, _ in parts[:plain])):
+        raise ValueError("a variable is damaged")
+    inner = [_element(_MATRIX, _sanitized_matrix(part, order, depth + 1), order) for _, part in parts[plain:]]
+    return b"".join([_element(own, part, order) for own, part in parts[:plain]] + inner)
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the bytes of each. Up to four bytes share the tag; only compressed ones go unpadded."""
     while len(data) >= 8:
-        kind, size = struct.unpack_from("<2I", data)
-        if not kind:
-            return
+        kind, size = struct.unpack_from(order + "2I", data)
         if kind >> 16:
-            yield kind & 0xFFFF, data[4 : 4 + (kind >> 16)]
+            yield kind & 0xFFFF, data[4 : 4 + min(kind >> 16, 4)]
             data = data[8:]
+        elif not kind:
+            return
+        elif size >= len(data):  # the last element may lack its padding
+            raise ValueError("it is cut short")
         else:
             yield kind, data[8 : 8 + size]
-            data = data[8 + size + (0 if kind == 15 else -size % 8) :]
+            data = data[8 + size + (0 if kind == _COMPRESSED else -size % 8) :]
+
+
+def _element(kind: int, body: bytes | memoryview, order: str) -> bytes:
+    return b"".join([struct.pack(order + "2I", kind, len(body)), body, bytes(-len(body) % 8)])

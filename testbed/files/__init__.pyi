@@ -1,5 +1,11 @@
+from .channels.tissues import TissueTable as TissueTable
 from .channels.tissues import read_tissues as read_tissues
+from .errors import ReadError as ReadError
+from .folder import Recording as Recording
 from .folder import read_folder as read_folder
+from .formats import Ecg as Ecg
+from .formats import MeasuredGain as MeasuredGain
+from .formats import Waveform as Waveform
 from .formats import read_capture as read_capture
 from .formats import read_ecg as read_ecg
 from .formats import read_file as read_file

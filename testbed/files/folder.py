@@ -4,55 +4,73 @@ import logging
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from ...pipeline.data.catalogues import natural_order, person_of
 from ...pipeline.data.databases import DATABASES
-from ...pipeline.data.mat_files import mat_header
-from ...pipeline.data.physionet import Header, folded, wfdb_header
+from ...pipeline.data.leads import folded
+from ...pipeline.data.mat_files import info_header
+from ...pipeline.data.wfdb_headers import Header, read_header
 from ...pipeline.ecg import Recording
 from ...pipeline.progress import track
-from .errors import NoTable, plain_errors
-from .formats import BINARY_READERS, TEXT_SUFFIXES, as_ecg, read_file
-from .reading import NO_OPTIONS, ReadOptions, kind_at
+from .errors import DATA_SETTINGS, NoTable, ReadError, Wording, read_errors
+from .formats import READERS, as_ecg, read_source
+from .reading import NO_OPTIONS, ReadOptions, Source, kind_at
 from .recorders.binary import WAV, companion
-from .text import whole_text
+from .text import all_text
 
 log = logging.getLogger("galvanic")
-_PAPERWORK = re.compile(
+_DOCUMENTATION = re.compile(
     r"(?i:(read_?me|licen[cs]e|copying|checksums?|(sha\d*|md5)sums?)([-_.].*)?|thumbs\.db|desktop\.ini)"
     r"|(RECORDS|ANNOTATORS|DOI)([-_.].*)?"
 )
-_SETTINGS = {"lead": "lead", "sample-rate": "sample_rate_hz", "time-unit": "time_unit", "unit": "unit",
-             "encoding": "encoding", "decimal": "decimal"}  # fmt: skip
+_MITDB = "10[0-9]|11[1-9]|12[1-4]|20[0-357-9]|21[02-579]|22[0-38]|23[0-4]"
+_NSRDB = "16(?:265|272|273|420|483|539|773|786|795)|17(?:052|453)|18(?:177|184)|19(?:088|090|093|140|830)"
+# How a database's records are recognised elsewhere. Patterns for the title of PhysioNet's zip file, for the record's
+# parent folder, for its name and for its signal names or comments, and then its sample rate.
+_KNOWN_RECORDS = {
+    # x_108 is an excerpt of 108, and the Noise Stress Test's 118e06 is 118 with noise.
+    "mitdb": ("mitdb|mitbiharrhythmia", ".*", rf"(?:x_)?({_MITDB})(?:m|e_?\d+)?", r"(?m)^(MLII|V[1-5])$", 360),
+    "ecgiddb": ("ecgid", r"Person_\d\d", r"(rec_\d+)m?", "(?m)^ECG I", 500),
+    "qtdb": ("qtdb|qtdatabase", ".*", r"(sele?\d+)m?", "", 250),
+    "ptbdb": ("ptbdb|ptbdiagnostic", r"patient\d{3}", r"(s\d{4}[_l]re)m?", "", 1000),
+    "ludb": ("ludb|lobachevsky", ".*", r"(\d{1,3})", "<diagnoses>", 500),
+    "nsrdb-excerpts": ("nsrdb|mitbihnormalsinus", ".*", f"({_NSRDB})m?", "", 128),
+}
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Entry(NamedTuple):
     file: Path
-    person: str
-    known: bool = False  # as a record of a database
+    owner: str  # the name of its subfolder, or its own at the top level
+    known_person: str | None = None  # of a database's record
     usual_lead: str | None = None
 
 
-def read_folder(path: str | Path, options: ReadOptions = NO_OPTIONS, people: int | None = None) -> list[Recording]:
-    """The recordings of a folder's first `people`, in natural order.
+def read_folder(
+    path: str | Path, options: ReadOptions = NO_OPTIONS, people: int | None = None, *, wording: Wording = DATA_SETTINGS
+) -> list[Recording]:
+    """The recordings of a folder's first `people`, in natural order. Messages name the options by `wording`.
 
     One set of options serves files of several kinds, so its rate and unit apply only to those that name none.
     """
-    root = Path(path)
-    try:
-        with plain_errors(root):
-            if root.exists() and not root.is_dir():
-                raise ValueError(f"{root} is no folder. Give one with a subfolder or a file for each person.")
-            recordings = _recordings(root, options, people)
-    except ValueError as error:
-        raise ValueError(_in_settings_words(str(error))) from None
+    root, remedy = Path(path), "give a folder with a subfolder or a file for each person"
+    with read_errors(root):
+        if root.exists() and not root.is_dir():
+            raise ReadError(f"{root} is no folder", remedy)
+        entries = _entries(root)
+    recordings: list[Recording] = []
+    chosen: set[str] = set()
+    for entry, person in track(zip(entries, _people(entries), strict=True), f"reading {root.name}", len(entries)):
+        if person in chosen or people is None or len(chosen) < people:
+            source = Source(entry.file, options.model_copy(update={"lead": options.lead or entry.usual_lead}), wording)
+            if recording := _recording(source, person, entry.file.relative_to(root).as_posix()):
+                chosen.add(person)
+                recordings.append(recording)
     if not recordings:
-        raise ValueError(f"{root} holds no ECG recording. Give a folder with a subfolder or a file for each person.")
+        raise ReadError(f"{root} holds no ECG recording", remedy)
     return recordings
 
 
@@ -63,38 +81,24 @@ def files_read(folder: str | Path) -> list[Path]:
     names that begin with a dot at the top level.
     """
     root = Path(folder)
-    with plain_errors(root):
+    with read_errors(root):
         paths = [path for path in _walk(root, set()) if not (path.parent == root and path.name.startswith("."))]
         paths += [file for path in paths if _is_hidden(path) and not path.is_symlink() for file in path.rglob("*")]
         return sorted(filter(Path.is_file, paths), key=Path.as_posix)
 
 
-def _recordings(root: Path, options: ReadOptions, people: int | None) -> list[Recording]:
-    entries = _one_name_each(root, _entries(root))
-    recordings: list[Recording] = []
-    chosen: set[str] = set()
-    for entry in track(entries, f"reading {root.name}", len(entries)):
-        if entry.person not in chosen and people is not None and len(chosen) >= people:
-            continue
-        if recording := _recording(root, entry, options):
-            chosen.add(entry.person)
-            recordings.append(recording)
-    return recordings
-
-
-def _recording(root: Path, entry: _Entry, options: ReadOptions) -> Recording | None:
-    options = options.model_copy(update={"lead": options.lead or entry.usual_lead})
+def _recording(source: Source, person: str, name: str) -> Recording | None:
     try:
-        reading = read_file(entry.file, options, overrule=False)
+        reading = read_source(source, overrule=False)
     except NoTable:
-        if entry.file.suffix.lower() not in (".txt", ".log", ".xlsx", ".xlsm"):
+        if source.path.suffix.lower() not in (".txt", ".log", ".xlsx", ".xlsm"):
             raise
-        log.warning("%s is skipped, as it has no rows of numbers.", entry.file)
+        log.warning("%s is skipped, as it has no rows of numbers.", source.path)
         return None
     if reading.sample_rate_hz is None or (kind_at(reading.sample_rate_hz) == "capture" and reading.format != WAV):
-        log.warning("%s is skipped, as it is a %s file and no ECG.", entry.file, reading.kind)
+        log.warning("%s is skipped, as it is a %s file and no ECG.", source.path, reading.kind)
         return None
-    return Recording(as_ecg(entry.file, reading), entry.person, entry.file.relative_to(root).as_posix(), reading.date)
+    return Recording(as_ecg(source, reading), person, name, reading.date)
 
 
 def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
@@ -117,106 +121,55 @@ def _entries(root: Path) -> list[_Entry]:
     for path in paths:
         if path.is_dir():
             log.warning("%s is skipped, as it leads to a folder that is read already.", path)
-        elif not _PAPERWORK.fullmatch(path.name):
+        elif not _DOCUMENTATION.fullmatch(path.name):
             by_folder[path.parent].append(path)
-    headers = {file: wfdb_header(file) for file in chain(*by_folder.values()) if file.suffix.lower() == ".hea"}
+    headers = {file: read_header(file) for file in chain(*by_folder.values()) if file.suffix.lower() == ".hea"}
     recordings = {file for files in by_folder.values() for file in _recording_files(files, headers)}
-    return [_entry(root, path, headers.get(path) or _info_header(path)) for path in paths if path in recordings]
+    return [_entry(root, path, headers.get(path)) for path in paths if path in recordings]
 
 
-def _recording_files(files: list[Path], headers: dict[Path, Header]) -> set[Path]:
-    """The files that stand for a recording. Those that belong to none are named in a warning."""
+def _recording_files(files: list[Path], headers: dict[Path, Header]) -> Iterator[Path]:
+    """The files of one folder that stand for a recording. Those that belong to none are named in a warning."""
     parts = {part for file in files if file in headers for part in headers[file].parts}
     stems = {file.stem for file in files if file.suffix.lower() in (".hea", ".mat")}
-    recordings, skipped = set(), []
-    for file in files:
+    skipped = []
+    for file in (file for file in files if file.name not in parts):
         suffix = file.suffix.lower()
-        if file.name in parts:
-            continue
-        is_noise = file in headers and list(headers[file].names) == ["noise1", "noise2"]
+        is_noise = file in headers and headers[file].names == ["noise1", "noise2"]
         is_index = suffix == ".csv" and file.stem in DATABASES
-        is_readable = suffix in (*BINARY_READERS, *TEXT_SUFFIXES) or (suffix == ".dat" and file.stem not in stems)
-        if is_readable and not (is_noise or is_index):
-            recordings.add(file)
+        if (suffix in READERS or (suffix == ".dat" and file.stem not in stems)) and not (is_noise or is_index):
+            yield file
         elif is_noise or file.stem not in stems:
-            skipped.append(file)
+            skipped.append(file.name)
     if skipped:
-        names = ", ".join(file.name for file in skipped)
-        log.warning("%s holds files that are no ECG recordings and are skipped: %s.", skipped[0].parent, names)
-    return recordings
-
-
-def _info_header(file: Path) -> Header | None:
-    info = companion(file, ".info") if file.suffix.lower() == ".mat" else None
-    return mat_header(file, whole_text(info, None, lambda _: None)) if info else None
+        log.warning("%s holds files that are no ECG recordings and are skipped: %s.", file.parent, ", ".join(skipped))
 
 
 def _entry(root: Path, file: Path, header: Header | None) -> _Entry:
-    folders = file.relative_to(root).parts[:-1]
-    whole_path = root.resolve() / file.relative_to(root)
-    if known := known_person(whole_path, [root.absolute().name, root.resolve().name, *folders], header):
-        person, lead = known
-        has_lead = header and lead and folded(lead) in map(folded, header.names)
-        return _Entry(file, person, True, lead if has_lead else None)
-    return _Entry(file, folders[0] if folders else file.stem)
-
-
-def _one_name_each(root: Path, entries: list[_Entry]) -> list[_Entry]:
-    """Join what is evidently one person: `Ana/` and `ana.csv`, or a database's record and the files beside it."""
-
-    def owner(entry: _Entry) -> str:
-        first, *rest = entry.file.relative_to(root).parts
-        return unicodedata.normalize("NFC", first if rest else entry.file.stem).casefold().strip()
-
-    known = defaultdict(set)
-    for entry in entries:
-        if entry.known:
-            known[owner(entry)].add(entry.person)
-    names = {key: min(people) for key, people in known.items() if len(people) == 1}
-    return [e if e.known else replace(e, person=names.setdefault(owner(e), e.person)) for e in entries]
-
-
-def _in_settings_words(message: str) -> str:
-    """A run is told about its files by settings, where a command has options."""
-    message = re.sub(r"\b([Pp])ass (?=--)", lambda found: "Set " if found[1] == "P" else "set ", message)
-    return re.sub(rf"(?<= )--({'|'.join(_SETTINGS)})\b", lambda found: f"data.{_SETTINGS[found[1]]}", message)
-
-
-@dataclass(frozen=True)
-class _Marks:
-    folder: str  # as galvanic and as PhysioNet's zip file call it, without hyphens
-    record: str  # the first group is the record's name in the database
-    rate_hz: float
-    header: str = ""  # to be found among its signal names and comments
-    parent: str = ".*"
-
-
-_MITDB = "10[0-9]|11[1-9]|12[1-4]|20[0-357-9]|21[02-579]|22[0-38]|23[0-4]"
-_NSRDB = "16(?:265|272|273|420|483|539|773|786|795)|17(?:052|453)|18(?:177|184)|19(?:088|090|093|140|830)"
-_MARKS = {
-    # x_108 is an excerpt of 108, and the Noise Stress Test's 118e06 is 118 with noise.
-    "mitdb": _Marks("mitdb|mitbiharrhythmia", rf"(?:x_)?({_MITDB})(?:m|e_?\d+)?", 360, r"(?m)^(MLII|V[1-5])$"),
-    "ecgiddb": _Marks("ecgiddb|ecgid", r"(rec_\d+)m?", 500, "(?m)^ECG I", r"Person_\d\d"),
-    "qtdb": _Marks("qtdb|qtdatabase", r"(sele?\d+)m?", 250),
-    "ptbdb": _Marks("ptbdb|ptbdiagnostic", r"(s\d{4}[_l]re)m?", 1000, parent=r"patient\d{3}"),
-    "ludb": _Marks("ludb|lobachevsky", r"(\d{1,3})", 500, "<diagnoses>"),
-    "nsrdb-excerpts": _Marks("nsrdb|mitbihnormalsinus", f"({_NSRDB})m?", 128),
-}
-
-
-def known_person(file: Path, folders: Sequence[str], header: Header | None) -> tuple[str, str | None] | None:
-    """The person and the usual lead of a database's record, known by its name and by its header or its folder."""
+    """A database's record is known by its name, with its header or its folder, and keeps its person and its lead."""
+    if file.suffix.lower() == ".mat" and (info := companion(file, ".info")):
+        header = info_header(file, all_text(Source(info)))
+    subfolders, real = file.relative_to(root).parts[:-1], root.resolve() / file.relative_to(root)
+    owner = subfolders[0] if subfolders else file.stem
+    folders = [folded(name).replace("-", "") for name in (root.absolute().name, root.resolve().name, *subfolders)]
     names = [header.record, file.stem] if header else [file.stem]  # a header keeps its name when files are renamed
-    for database, marks in _MARKS.items():
-        found = next(filter(None, (re.fullmatch(marks.record, name) for name in names)), None)
-        if not found or not re.fullmatch(marks.parent, file.parent.name):
+    for database, (title, parent, record, text, rate_hz) in _KNOWN_RECORDS.items():
+        found = next(filter(None, (re.fullmatch(record, name) for name in names)), None)
+        if not found or not re.fullmatch(parent, real.parent.name):
             continue
-        if any(re.match(marks.folder, folded(folder).replace("-", "")) for folder in folders) or _fits(header, marks):
-            return person_of(database, file.with_name(f"{found[1]}.hea")), DATABASES[database].lead
-    return None
+        described = "\n".join([*header.names, *header.comments]) if header and header.frame_rate_hz == rate_hz else ""
+        if (described and re.search(text, described)) or any(re.match(title, folder) for folder in folders):
+            person = person_of(database, real.with_name(f"{found[1]}.hea"))
+            return _Entry(file, owner, person, header.if_present(DATABASES[database].lead) if header else None)
+    return _Entry(file, owner)
 
 
-def _fits(header: Header | None, marks: _Marks) -> bool:
-    if header is None or header.frame_rate_hz != marks.rate_hz:
-        return False
-    return re.search(marks.header, "\n".join([*header.names, *header.comments])) is not None
+def _people(entries: list[_Entry]) -> list[str]:
+    """Each entry's person. `Ana/` and `ana.csv` are one, and so are a database's record and the files beside it."""
+    keys = [unicodedata.normalize("NFC", entry.owner).casefold().strip() for entry in entries]
+    known = defaultdict(set)
+    for key, entry in zip(keys, entries, strict=True):
+        if entry.known_person:
+            known[key].add(entry.known_person)
+    names = {key: min(people) for key, people in known.items() if len(people) == 1}
+    return [entry.known_person or names.setdefault(key, entry.owner) for key, entry in zip(keys, entries, strict=True)]

@@ -1,10 +1,9 @@
 """The one way in: tell a file's format, read it, and hand it over as the type that its user needs."""
 
 import codecs
-import logging
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,40 +13,38 @@ import numpy as np
 from ...channel.measured.gains import MeasuredGain
 from ...channel.measured.touchstone import parse_touchstone
 from ...channel.waveform import Waveform
-from ...pipeline.data.physionet import millivolts_per
+from ...pipeline.data.leads import millivolts_per
+from ...pipeline.data.limits import MAX_FILE_BYTES
 from ...pipeline.ecg import Ecg
-from .errors import check_file, plain_errors
-from .reading import FASTEST_ECG_HZ, NO_OPTIONS, Reading, ReadOptions, kind_at
+from .channels.responses import read_response
+from .errors import read_errors
+from .reading import FASTEST_ECG_HZ, NO_OPTIONS, SLOWEST_ECG_HZ, Reading, ReadOptions, Source, kind_at
 from .recorders.binary import NUMPY, WAV, companion, read_acq, read_edf, read_npy, read_record, read_wav
 from .recorders.matlab import MATLAB, read_mat
-from .tables.delimited import read_delimited
-from .tables.metadata import LABVIEW, PLAIN_TEXT
+from .tables.delimited import read_samples
+from .tables.metadata import LABVIEW, PLAIN_TEXT, without_export_header
 from .tables.sheets import WORKBOOK, read_workbook
-from .text import Warn, whole_text
+from .text import all_text, text_blocks
 
 if TYPE_CHECKING:
     import skrf
 
-log = logging.getLogger("galvanic")
-Reader = Callable[[Path, ReadOptions, Warn], Reading]
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".lvm")
-BINARY_READERS: dict[str, Reader] = {
+Reader = Callable[[Source], Reading]
+READERS: dict[str, Reader] = {
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".log", ".lvm"), lambda source: _read_table(source, text_blocks(source))),
+    **dict.fromkeys((".xlsx", ".xlsm"), lambda source: read_workbook(source, _read_table)),
+    **dict.fromkeys((".edf", ".bdf"), read_edf),
     ".hea": read_record,
     ".mat": read_mat,
-    ".edf": read_edf,
-    ".bdf": read_edf,
     ".acq": read_acq,
     ".npy": read_npy,
     ".wav": read_wav,
-    ".xlsx": read_workbook,
-    ".xlsm": read_workbook,
 }
-_SIGNATURES: dict[bytes, Reader] = {
-    rb"\x93NUMPY": read_npy,
-    rb"MATLAB \d": read_mat,
-    rb"\xffBIOSEMI": read_edf,
-    rb"0 {7}.{160}\d\d\.\d\d\.\d{4}\.\d\d\.\d\d": read_edf,
-    rb"(?s)(RIF[FX]|RF64)....WAVE": read_wav,
+_SIGNATURES = {
+    rb"\x93NUMPY": ".npy",
+    rb"MATLAB \d": ".mat",
+    rb"\xffBIOSEMI|0 {7}.{160}\d\d\.\d\d\.\d{4}\.\d\d\.\d\d": ".edf",
+    rb"(?s)(RIF[FX]|RF64)....WAVE": ".wav",
 }
 _OF_ANY_SIGNAL = (PLAIN_TEXT, NUMPY, WAV, MATLAB, LABVIEW, WORKBOOK)  # formats that leave open what they hold
 _TOUCHSTONE = re.compile(rb"^[ \t]*(#[ \t]*[kmg]?hz[ \t]+[syzgh]\s|\[version\][ \t]+2)", re.IGNORECASE | re.MULTILINE)
@@ -59,127 +56,137 @@ def read_file(path: str | Path, options: ReadOptions = NO_OPTIONS, *, overrule: 
 
     The rate and the unit in `options` overrule the file's own. Without `overrule` they serve only where it has none.
     """
-    path = Path(path)
-    warnings: list[str] = []
-    with plain_errors(path):
-        reader, path = _reader(path)
-        reading = reader(path, options, warnings.append)
+    return read_source(Source(Path(path), options), overrule)
+
+
+def read_source(source: Source, overrule: bool = True) -> Reading:
+    with read_errors(source.path):
+        source = _main_file(source)
+        reading = _reader(source)(source)
         if reading.kind in ("ecg", "capture"):
-            reading = _settled(path, reading, options, overrule, warnings.append)
-    for warning in warnings:
-        log.warning("%s", warning)
-    return replace(reading, warnings=tuple(warnings))
+            reading = _with_options(source, reading, overrule)
+    source.log_warnings()
+    return replace(reading, warnings=tuple(source.warnings))
 
 
 def read_ecg(path: str | Path, options: ReadOptions = NO_OPTIONS) -> Ecg:
     """One lead, in millivolts where its unit is known and otherwise as it is stored."""
-    return as_ecg(path, read_file(path, options))
+    source = Source(Path(path), options)
+    return as_ecg(source, read_source(source))
 
 
-def as_ecg(path: str | Path, reading: Reading) -> Ecg:
-    if reading.sample_rate_hz is None:
-        raise ValueError(f"{path} is a {_called(reading)}, which holds no ECG. Give a recording.")
-    if reading.format == WAV and reading.sample_rate_hz > FASTEST_ECG_HZ:  # many sound cards run at 96 or 192 kHz
-        run = math.ceil(reading.sample_rate_hz / FASTEST_ECG_HZ)
-        means = reading.values[: reading.samples // run * run].reshape(-1, run).mean(axis=1)
-        return as_ecg(path, replace(reading, values=means, sample_rate_hz=reading.sample_rate_hz / run))
-    if reading.sample_rate_hz > FASTEST_ECG_HZ:
-        raise ValueError(
-            f"{path} is sampled at {reading.sample_rate_hz:g} Hz, too fast for an ECG. Give a recording, or pass "
-            "--sample-rate if that rate is wrong."
-        )
+def as_ecg(source: Source, reading: Reading) -> Ecg:
+    values, rate_hz = reading.values, reading.sample_rate_hz
+    if rate_hz is None:
+        what = "Touchstone file" if reading.kind == "touchstone" else "frequency response"
+        raise source.error(f"is a {what}, which holds no ECG", "give a recording")
+    if reading.format == WAV and rate_hz > FASTEST_ECG_HZ:  # many sound cards run at 96 or 192 kHz
+        factor = math.ceil(rate_hz / FASTEST_ECG_HZ)
+        values, rate_hz = values[: len(values) // factor * factor].reshape(-1, factor).mean(axis=1), rate_hz / factor
+    check_ecg_rate(source, rate_hz)
     scale = millivolts_per(reading.unit or "") or 1.0
-    return Ecg(reading.values if scale == 1 else reading.values * scale, reading.sample_rate_hz)
+    return Ecg(values if scale == 1 else values * scale, rate_hz)
+
+
+def check_ecg_rate(source: Source, rate_hz: float) -> None:
+    if not SLOWEST_ECG_HZ <= round(rate_hz) <= FASTEST_ECG_HZ:
+        problem = f"is sampled at {rate_hz:g} Hz, too {'slow' if rate_hz < SLOWEST_ECG_HZ else 'fast'} for an ECG"
+        raise source.error(problem, "give a recording, or $sample_rate_hz in Hz if that rate is wrong")
 
 
 def read_capture(path: str | Path, options: ReadOptions = NO_OPTIONS) -> Waveform:
     """One channel in volts. Values without a unit are volts, and empty rows at either end are left out."""
-    reading = read_file(path, options)
+    reading = read_source(source := Source(Path(path), options))
     if reading.sample_rate_hz is None or not (reading.kind == "capture" or reading.format in _OF_ANY_SIGNAL):
-        raise ValueError(f"{path} is no oscilloscope capture, but {reading.format}. Give the scope's CSV export.")
-    millivolts = millivolts_per(reading.unit or "V")
-    if millivolts is None:
-        raise ValueError(f"{path} is in {reading.unit}, not in volts. Export volts, or pass --unit V.")
+        raise source.error(f"is no oscilloscope capture, but {reading.format}", "give the scope's CSV export")
+    if (millivolts := millivolts_per(reading.unit or "V")) is None:
+        raise source.error(f"is in {reading.unit}, not in volts", "export volts, or pass --unit V")
     known = np.isfinite(reading.values)
     values = reading.values[known.argmax() : len(known) - known[::-1].argmax()]
     if len(values) > known.sum():
-        raise ValueError(f"{path} has gaps in {reading.channel}, so it cannot be demodulated. Capture it again.")
+        raise source.error(f"has gaps in {reading.channel}, so it cannot be demodulated", "capture it again")
     return Waveform(values * (millivolts / 1e3), reading.sample_rate_hz)
 
 
 def read_network(path: str | Path, options: ReadOptions = NO_OPTIONS) -> "skrf.Network":
     """The S-parameters of a Touchstone file, in rising order of frequency."""
-    reading = read_file(path, options)
+    reading = read_source(source := Source(Path(path), options))
     if reading.network is None:
-        raise ValueError(f"{path} is no Touchstone file, but {reading.format}. Save the measurement as .s2p.")
+        raise source.error(f"is no Touchstone file, but {reading.format}", "save the measurement as .s2p")
     return reading.network
 
 
 def read_measurement(path: str | Path, options: ReadOptions = NO_OPTIONS) -> "skrf.Network | MeasuredGain":
     """A channel as it was measured: the S-parameters of a Touchstone file, or the gain of a frequency response."""
-    reading = read_file(path, options)
-    if reading.network is not None:
+    return measured_channel(Source(Path(path), options))
+
+
+def measured_channel(source: Source) -> "skrf.Network | MeasuredGain":
+    if (reading := read_source(source)).network is not None:
         return reading.network
     if reading.frequency_hz is None:
-        raise ValueError(
-            f"{path} holds a signal against time, and no channel. Give a Touchstone file, or a table with headings "
-            "such as Frequency (Hz), Gain (dB), Phase (deg)."
-        )
+        remedy = "give a Touchstone file, or a table with headings such as Frequency (Hz), Gain (dB), Phase (deg)"
+        raise source.error("holds a signal against time, and no channel", remedy)
     return MeasuredGain(reading.frequency_hz, reading.values, reading.assumptions)
 
 
-def _called(reading: Reading) -> str:
-    return "Touchstone file" if reading.kind == "touchstone" else "frequency response"
-
-
-def _reader(path: Path) -> tuple[Reader, Path]:
-    """The reader for `path`, and the file that stands for it: the header of a record, or the `.mat` of an `.info`."""
+def _main_file(source: Source) -> Source:
+    """The file that stands for the one named: the header of a record, or the `.mat` of an `.info`."""
+    path = source.path
     if not path.exists() and (header := Path(f"{path}.hea")).exists():
-        path = header
-    check_file(path)
+        return _main_file(replace(source, path=header))
+    source.check_size(MAX_FILE_BYTES)
     suffix = path.suffix.lower()
-    if suffix == ".info" and (mat := companion(path, ".mat")):
-        return _reader(mat)
     is_part = suffix in (".dat", ".xyz", ".atr") or (suffix == ".mat" and not companion(path, ".info"))
-    if is_part and (record := companion(path, ".hea")):
-        return _reader(record)
-    with path.open("rb") as file:
-        start = file.read(4096)
-    if not start:
-        raise ValueError(f"{path} is empty. Export it again.")
+    main = companion(path, ".hea") if is_part else companion(path, ".mat") if suffix == ".info" else None
+    return _main_file(replace(source, path=main)) if main else source
+
+
+def _reader(source: Source) -> Reader:
+    """A file's first bytes count for more than its suffix."""
+    suffix = source.path.suffix.lower()
+    if not (start := source.start()):
+        raise source.error("is empty", "export it again")
     if suffix == ".dat" and not start.isascii() and b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff")):
-        raise ValueError(f"{path} needs its WFDB header, {path.stem}.hea. Put it beside it.")
+        raise source.error(f"needs its WFDB header, {source.path.stem}.hea", "put it beside it")
     if re.fullmatch(r"\.(s\d+p|ts)", suffix) or _TOUCHSTONE.search(start.removeprefix(codecs.BOM_UTF8)):
-        return _read_touchstone, path
-    signed = next((reader for signature, reader in _SIGNATURES.items() if re.match(signature, start)), None)
-    return signed or BINARY_READERS.get(suffix, read_delimited), path
+        return _read_touchstone
+    suffix = next((own for signature, own in _SIGNATURES.items() if re.match(signature, start)), suffix)
+    return READERS.get(suffix, READERS[".txt"])
 
 
-def _read_touchstone(path: Path, options: ReadOptions, warn: Warn) -> Reading:
-    network = parse_touchstone(whole_text(path, options.encoding, warn), str(path), warn)
+def _read_table(source: Source, blocks: Iterator[str]) -> Reading:
+    """The frequency response or the signal in `blocks` of whole lines."""
+    first, blocks, metadata = without_export_header(source, blocks)
+    lines = first.split("\n")
+    return (not metadata and read_response(source, lines, blocks)) or read_samples(source, lines, blocks, metadata)
+
+
+def _read_touchstone(source: Source) -> Reading:
+    network = parse_touchstone(all_text(source), str(source.path), source.warnings.append)
     ports = range(1, network.nports + 1)
     names = tuple(f"S{to}{origin}" for origin in ports for to in ports)
     index = min(1, network.nports - 1)
     return Reading("touchstone", "Touchstone", network.s[:, index, 0], None, names, names[index], network=network)
 
 
-def _settled(path: Path, reading: Reading, options: ReadOptions, overrule: bool, warn: Warn) -> Reading:
-    """`reading` with the rate and the unit of `options`, once it is known to hold a signal."""
-    rate_hz, unit, values = reading.sample_rate_hz, reading.unit, reading.values
+def _with_options(source: Source, reading: Reading, overrule: bool) -> Reading:
+    """`reading` with the rate and the unit of the options, once it is known to hold a signal."""
+    rate_hz, unit, values, options = reading.sample_rate_hz, reading.unit, reading.values, source.options
     values[~(np.abs(values) < _LARGEST_VALUE)] = np.nan
     if np.isnan(values).all():
-        raise ValueError(f"{path} has no values in {reading.channel}. Pass --lead, or export it again.")
+        raise source.error(f"has no values in {reading.channel}", "$lead, or export it again")
     if len(reading.channels) > 1 and not options.lead and np.nanmin(values) == np.nanmax(values):
-        warn(f"{path} is flat in {reading.channel}, the signal that is read. It has {', '.join(reading.channels)}.")
+        source.warn(f"is flat in {reading.channel}, the signal that is read. It has {', '.join(reading.channels)}")
     if options.sample_rate_hz and (overrule or not rate_hz):
         if rate_hz and abs(options.sample_rate_hz / rate_hz - 1) > 0.01:
-            warn(f"{path} gives a rate of {rate_hz:g} Hz, but is read at {options.sample_rate_hz:g} Hz, as asked.")
+            source.warn(f"gives a rate of {rate_hz:g} Hz, but is read at {options.sample_rate_hz:g} Hz, as asked")
         rate_hz = options.sample_rate_hz
     if not rate_hz:
-        raise ValueError(f"{path} names no sample rate. Pass --sample-rate.")
+        raise source.error("names no sample rate", "$sample_rate_hz")
     if options.unit and (overrule or not unit):
         if unit not in (None, options.unit):
-            warn(f"{path} gives its unit as {unit}, but is read in {options.unit}, as asked.")
+            source.warn(f"gives its unit as {unit}, but is read in {options.unit}, as asked")
         unit = options.unit
     kind = kind_at(rate_hz) if reading.format in _OF_ANY_SIGNAL else reading.kind
     return replace(reading, kind=kind, sample_rate_hz=rate_hz, unit=unit)

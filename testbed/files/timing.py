@@ -1,33 +1,25 @@
 """The sample rate and the lost samples that time stamps or a sample counter show."""
 
 import math
-from dataclasses import dataclass, field
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ...pipeline.data.physionet import check_length
+from ...pipeline.data.limits import OverLimit, check_length
 from ...pipeline.ecg import Array
-from .tables.cells import SECONDS_PER
-from .text import Warn
+from .errors import ReadError
+from .reading import SLOWEST_ECG_HZ, Source
 
-_SLOWEST_ECG_HZ = 40
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _WRAPS = (86400.0, 2.0**32)  # a clock at midnight, and Arduino's micros() after 71 minutes
 _FITTED_POINTS = 100_000
+_SPLIT_IT = "split it there, or $sample_rate_hz to ignore the stamps"
 
 
-@dataclass(frozen=True, eq=False)
-class Timing:
-    sample_rate_hz: float | None
-    after: Array = field(default_factory=lambda: np.empty(0, int))  # the rows that a gap follows
-    lost: Array = field(default_factory=lambda: np.empty(0, int))  # the samples in each gap
-
-
-class _Unusable(Exception):
-    """Stamps that give no rate, with the cause and the remedy."""
-
-    def __init__(self, cause: str, remedy: str = "Split it there, or pass --sample-rate to ignore the stamps") -> None:
-        self.cause, self.remedy = cause, remedy
+class Rows(NamedTuple):
+    values: Array
+    stamps: Array  # empty without a time column; NaN where only each packet of rows has one
+    lines: Array  # the line number of each row
 
 
 def rises(values: Array) -> bool:
@@ -37,66 +29,63 @@ def rises(values: Array) -> bool:
     return bool(forward >= max(1, min(10, len(steps) / 2)) and backward <= (forward + 80) // 100)
 
 
-def counts(values: Array) -> bool:
+def is_counter(values: Array) -> bool:
     """Whether `values` count rows, perhaps starting again after 16 or more."""
     steps = np.diff(values)
     return len(steps) > 0 and bool(np.mean(steps == 1) >= 0.75 and np.mean(steps < 0) < 0.08)
 
 
-def counted(path: Path, numbers: Array, lines: Array, warn: Warn) -> Timing:
-    """The samples that a counter skips. One that fills a power of two starts again from 0."""
-    steps = np.diff(numbers)
-    top = numbers.max(initial=0) + 1
+def by_counter(source: Source, rows: Rows) -> Array:
+    """The values with a gap for each number that a counter skips. One that fills a power of two wraps to 0."""
+    steps, top = np.diff(rows.stamps), rows.stamps.max(initial=0) + 1
     if top >= 16 and math.log2(top).is_integer():
         steps[steps < 0] += top
     if len(back := np.flatnonzero(steps < 1)):
-        warn(f"{path} repeats or restarts its sample numbers at line {lines[back[0] + 1]}; every row is kept.")
+        source.warn(f"repeats or restarts its sample numbers at line {rows.lines[back[0] + 1]}; every row is kept")
     after = np.flatnonzero(steps > 1.5)
-    return Timing(None, after, np.rint(steps[after]) - 1)
+    return _with_gaps(source, rows, after, np.rint(steps[after]) - 1)
 
 
-def stamped(path: Path, stamps: Array, lines: Array, unit: str | None, known_hz: float | None, warn: Warn) -> Timing:
-    """The rate and the gaps of time stamps. Where they give none, a rate known from elsewhere serves."""
+def by_stamps(source: Source, rows: Rows, unit: str | None, stated_hz: float | None) -> tuple[Array, float]:
+    """The values with the gaps that time stamps show, and their rate. A known rate stands in for unusable stamps."""
+    stamps, known_hz = rows.stamps, stated_hz or source.options.sample_rate_hz
     try:
-        _unwrap(stamps, lines)
+        _unwrap(source, rows)
         step = _typical_step(stamps)
-        unit = unit or _evident_unit(path, stamps[0], step, None if known_hz else warn)
+        unit = unit or next((unit for unit in ("ms", "us", "ns") if 1e9 < stamps[0] * SECONDS_PER[unit] < 4e9), None)
+        if not unit and step <= 1 / SLOWEST_ECG_HZ:  # no Unix time in those units, and too fine for any but seconds
+            unit = "s"
+            if not known_hz:
+                source.warn("names no unit for its time column, which is read as seconds")
         if not (unit or known_hz):
-            raise _Unusable(
-                f"names no unit for its time column, whose step is {step:.4g}", "Pass --time-unit, or --sample-rate"
-            )
+            problem = f"names no unit for its time column, whose step is {step:.4g}"
+            raise source.error(problem, "$time_unit, or $sample_rate_hz")
         scale = SECONDS_PER[unit] if unit else 1 / (step * (known_hz or 1))
         stamps -= stamps[0]
         stamps *= scale
-        timing = _fitted(path, stamps, lines, step * scale, known_hz, warn)
-        return timing if unit else Timing(known_hz, timing.after, timing.lost)
-    except _Unusable as error:
+        rate_hz, after, lost = _fitted(source, rows, step * scale, known_hz)
+    except ReadError as error:
         if not known_hz:
-            raise ValueError(f"{path} {error.cause}. {error.remedy}.") from None
-        warn(f"{path} {error.cause}, so its rows are taken to follow each other at {known_hz:g} Hz.")
-        return Timing(known_hz)
+            raise
+        source.warnings.append(f"{error.cause}, so its rows are taken to follow each other at {known_hz:g} Hz.")
+        return rows.values, known_hz
+    if unit and stated_hz and abs(stated_hz / rate_hz - 1) > 0.01:
+        source.warn(f"names a rate of {stated_hz:g} Hz; its time column gives {rate_hz:g} Hz, which is used")
+    return _with_gaps(source, rows, after, lost), known_hz if known_hz and not unit else rate_hz
 
 
-def with_gaps(path: Path, values: Array, timing: Timing, lines: Array, warn: Warn) -> Array:
-    """`values` with NaN for each lost sample."""
-    if not len(timing.lost):
-        return values
-    lost = timing.lost.sum()
+def _with_gaps(source: Source, rows: Rows, after: Array, lost: Array) -> Array:
+    """The values with `lost` NaNs inserted after each of the rows `after`."""
+    if not len(lost):
+        return rows.values
     try:
-        check_length(path, len(values) + lost, lost)
-    except ValueError:
-        line = lines[timing.after[timing.lost.argmax()] + 1]
-        raise ValueError(
-            f"{path} jumps by {timing.lost.max():.3g} samples at line {line}, too long a gap to fill. Split it there."
-        ) from None
-    first = lines[timing.after[0] + 1]
-    warn(f"{path} skips {lost:,.0f} sample(s) in {len(timing.lost):,} place(s), kept as gaps, from line {first}.")
-    return np.insert(values, np.repeat(timing.after + 1, timing.lost.astype(int)), np.nan)
-
-
-def warn_of_gaps(path: Path, values: Array, warn: Warn) -> None:
-    if missing := np.count_nonzero(~np.isfinite(values)):
-        warn(f"{path} lacks {missing:,} of its {len(values):,} samples, kept as gaps.")
+        check_length(source.path, len(rows.values) + lost.sum(), lost.sum())
+    except OverLimit:
+        jump = f"jumps by {lost.max():.3g} samples at line {rows.lines[after[lost.argmax()] + 1]}"
+        raise source.error(f"{jump}, too long a gap to fill", "split it there") from None
+    first = rows.lines[after[0] + 1]
+    source.warn(f"skips {lost.sum():,.0f} sample(s) in {len(lost):,} place(s), kept as gaps, from line {first}")
+    return np.insert(rows.values, np.repeat(after + 1, lost.astype(int)), np.nan)
 
 
 def rounded(rate_hz: float, tolerance: float) -> float:
@@ -105,16 +94,16 @@ def rounded(rate_hz: float, tolerance: float) -> float:
     return next((near for near in candidates if abs(near - rate_hz) <= tolerance * rate_hz), rate_hz)
 
 
-def _unwrap(stamps: Array, lines: Array) -> None:
-    back = np.flatnonzero(stamps[1:] < stamps[:-1])
-    for done, row in enumerate(back):
+def _unwrap(source: Source, rows: Rows) -> None:
+    stamps = rows.stamps
+    for done, row in enumerate(np.flatnonzero(stamps[1:] < stamps[:-1])):
         fall = stamps[row] - stamps[row + 1]
         wrap = next((wrap for wrap in _WRAPS if 0.999 * wrap < fall < wrap), None)
         if not wrap or done > 100:
-            raise _Unusable(f"goes back in time at line {lines[row + 1]}")
+            raise source.error(f"goes back in time at line {rows.lines[row + 1]}", _SPLIT_IT)
         stamps[row + 1 :] += wrap
     if len(stamps) < 2 or stamps[-1] - stamps[0] < 1e-15:
-        raise _Unusable("has time stamps that never advance", "Pass --sample-rate")
+        raise source.error("has time stamps that never advance", "$sample_rate_hz")
 
 
 def _typical_step(stamps: Array) -> float:
@@ -126,25 +115,15 @@ def _typical_step(stamps: Array) -> float:
     return float(step if step > 1e-15 else (stamps[-1] - stamps[0]) / (len(stamps) - 1))
 
 
-def _evident_unit(path: Path, start: float, step: float, warn: Warn | None) -> str | None:
-    for unit in ("ms", "us", "ns"):
-        if 1e9 < start * SECONDS_PER[unit] < 4e9:  # Unix time in this century
-            return unit
-    if step > 1 / _SLOWEST_ECG_HZ:
-        return None
-    if warn:
-        warn(f"{path} names no unit for its time column, which is read as seconds.")
-    return "s"
-
-
-def _fitted(path: Path, seconds: Array, lines: Array, typical: float, known_hz: float | None, warn: Warn) -> Timing:
-    steps = np.diff(seconds)
+def _fitted(source: Source, rows: Rows, typical: float, known_hz: float | None) -> tuple[float, Array, Array]:
+    """The rate of a least-squares line through the stamps, the rows that a gap follows, and each gap's length."""
+    seconds, steps = rows.stamps, np.diff(rows.stamps)
     is_even = steps.max() < 1.01 * steps.min()  # as most are, which spares the search for ticks and gaps
     # A computer stamps serial data in batches, and a coarse clock gives many rows one stamp.
     advances = steps > min(typical / 4, 2e-4)
     batched = np.count_nonzero(advances) <= 0.75 * len(steps)
     if np.count_nonzero(advances) < (3 if batched else 1):
-        raise _Unusable("has time stamps too coarse to give a rate", "Pass --sample-rate")
+        raise source.error("has time stamps too coarse to give a rate", "$sample_rate_hz")
     tick = typical if is_even else float(np.median(steps[advances][:: len(steps) // _FITTED_POINTS | 1]))
     longest = math.inf if is_even else max(3 * tick, 0.25) if batched else _longest_step(steps, tick)
     after, lost = _gaps(seconds, steps, longest)
@@ -152,21 +131,22 @@ def _fitted(path: Path, seconds: Array, lines: Array, typical: float, known_hz: 
         real = lost * typical > 2 * tick
         after, lost = after[real], lost[real]
     elif not _is_power_of_ten(tick) and len(same := np.flatnonzero(steps == 0)):
-        warn(f"{path} repeats {len(same):,} time stamp(s), from line {lines[same[0] + 1]}; every row is kept.")
-    rows = np.flatnonzero(advances) if batched else np.arange(len(seconds))  # the last row of a batch is on time
-    rows = rows[:: len(rows) // _FITTED_POINTS + 1]
-    places = rows + np.append(0, np.cumsum(lost))[np.searchsorted(after, rows)] if len(lost) else rows
-    x, y = places - places.mean(), seconds[rows] - seconds[rows].mean()
+        source.warn(f"repeats {len(same):,} time stamp(s), from line {rows.lines[same[0] + 1]}; every row is kept")
+    fitted = np.flatnonzero(advances) if batched else np.arange(len(seconds))  # the last row of a batch is on time
+    fitted = fitted[:: len(fitted) // _FITTED_POINTS + 1]
+    indices = fitted + np.append(0, np.cumsum(lost))[np.searchsorted(after, fitted)]
+    x, y = indices - indices.mean(), seconds[fitted] - seconds[fitted].mean()
     period = float(x @ y / (x @ x))
-    stray = np.abs(y - period * x)
-    recorded_s = period * len(seconds)
-    if not period > 1e-15 or stray.max() > max(0.02 * recorded_s, 2 * tick):
-        raise _Unusable(f"is not evenly sampled, least so near line {lines[rows[stray.argmax()]]}")
-    if stray.max() > max(0.1, 2 * tick):
-        warn(f"{path} has time stamps up to {stray.max():.2g} s away from an even rate; its mean rate is used.")
-    tolerance = min(max(stray.max() / recorded_s, 1 / len(seconds) if batched else 1e-9), 2e-3)
-    agrees = known_hz and abs(known_hz * period - 1) <= 2 * tolerance
-    return Timing(known_hz if agrees else rounded(1 / period, tolerance), after, lost)
+    residuals, recorded_s = np.abs(y - period * x), period * len(seconds)
+    if not period > 1e-15 or (worst := residuals.max()) > max(0.02 * recorded_s, 2 * tick):
+        line = rows.lines[fitted[residuals.argmax()]]
+        raise source.error(f"is not evenly sampled, least so near line {line}", _SPLIT_IT)
+    if worst > max(0.1, 2 * tick):
+        source.warn(f"has time stamps up to {worst:.2g} s away from an even rate; its mean rate is used")
+    tolerance = min(max(worst / recorded_s, 1 / len(seconds) if batched else 1e-9), 2e-3)
+    if known_hz and abs(known_hz * period - 1) <= 2 * tolerance:
+        return known_hz, after, lost
+    return rounded(1 / period, tolerance), after, lost
 
 
 def _longest_step(steps: Array, usual: float) -> float:

@@ -8,17 +8,12 @@ from ...channel import PRESETS, MeasuredGain, Response, from_network
 from ...channel.link.link import occupied_band
 from ...channel.response import check_covers, hertz
 from ...channel.solver.models import MODELS
-from .. import files
 from ..experiment.settings import Settings
-from ..files.errors import in_other_words
+from ..files.formats import measured_channel
+from ..files.reading import ReadOptions, Source
 
 log = logging.getLogger("galvanic")
 Measurement = Response | MeasuredGain
-_IN_SETTINGS = {
-    "Pass --lead": "Set measured.trace",
-    "lead called": "trace called",
-    "Pass --decimal with its decimal mark": "Save it with decimal points and no mark for thousands",
-}
 
 
 def measured_responses(settings: Settings, *, for_link: bool = True) -> dict[str, Response]:
@@ -40,8 +35,7 @@ def measurements(settings: Settings, *, for_link: bool = True) -> dict[str, Meas
 
 
 def measurement_in(path: Path, settings: Settings) -> Measurement:
-    with in_other_words(_IN_SETTINGS):
-        measured = files.read_measurement(path, files.ReadOptions(lead=settings.measured.trace))
+    measured = measured_channel(Source(path, ReadOptions(lead=settings.measured.trace), {"lead": "set measured.trace"}))
     if isinstance(measured, MeasuredGain):
         return measured
     if settings.measured.front_end(settings.front_end):

@@ -9,12 +9,14 @@ from ...channel import Waveform, to_baseband
 from ...channel.link.burst import SAMPLES_PER_SYMBOL
 from ...channel.link.link import occupied_band
 from ...channel.response import hertz
-from ...pipeline.data.physionet import millivolts_per
+from ...pipeline.data.leads import millivolts_per
 from ...pipeline.ecg import Array
-from ..files import ReadOptions, read_file
+from ..files.formats import read_source
+from ..files.reading import ReadOptions, Source
 
 log = logging.getLogger("galvanic")
 _FEWEST_SYMBOLS, _ENOUGH_SYMBOLS = 16, 1000
+_SETTINGS = {option: f"set interference.{option}" for option in ("lead", "sample_rate_hz")}
 
 
 def interference_path(name: str) -> Path:
@@ -25,7 +27,7 @@ def interference_path(name: str) -> Path:
 
 def recorded_envelope(name: str, options: ReadOptions, carrier_hz: float, symbol_rate_hz: float) -> Array:
     """What the file holds around the carrier, in volts. Values without a unit of voltage are taken as volts."""
-    reading = read_file(interference_path(name), options)
+    reading = read_source(Source(interference_path(name), options, _SETTINGS))
     highest_hz = occupied_band(carrier_hz, symbol_rate_hz).high_hz
     if reading.sample_rate_hz is None:
         raise ValueError(f"{name} holds no signal against time. Give interference.file a capture of the receiver.")

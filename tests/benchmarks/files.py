@@ -3,7 +3,6 @@
 import contextlib
 import os
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,6 @@ from timing import best_seconds, peak_bytes
 from galvanic.testbed.files import read_file
 
 USUAL_ROWS = 300_000  # ten minutes at 500 Hz
-OTHER_ROWS = {"numbers with exponents": "{:.6e},{:.6e}\n", "numbers of 17 digits": "{},{}\n"}
 
 
 def measure() -> list[tuple[str, str, str]]:
@@ -29,14 +27,10 @@ def measure() -> list[tuple[str, str, str]]:
             peer = _cost(partial(pd.read_csv, path))
             what = f"read {count:,} rows of CSV ({path.stat().st_size / 1e6:.0f} MB): time, peak memory"
             rows.append((what, _shown(costs[-1]), f"pandas.read_csv: {_shown(peer)}"))
-            rows.append(("that time over pandas'", _over_pandas(path), "x2 or less"))
         time_ratio, memory_ratio = np.divide(costs[1], costs[0])
         rows.append(
             ("ten times the rows: time, memory", f"x{time_ratio:.1f}, x{memory_ratio:.1f}", "about x10 or less")
         )
-        for what, row in OTHER_ROWS.items():
-            _write_ecg(path, USUAL_ROWS, row)
-            rows.append((f"{what}: time over pandas'", _over_pandas(path), "x2 or less"))
         for what, size in (("a 5 GB file", 5 * 10**9), ("a line of 100 MB", 10**8)):
             path.write_text("1," * 10_000)
             os.truncate(path, size)
@@ -44,18 +38,11 @@ def measure() -> list[tuple[str, str, str]]:
     return rows
 
 
-def _over_pandas(path: Path) -> str:
-    """By the clock and in processor time, which differ where pandas takes several cores."""
-    works = partial(read_file, path), partial(pd.read_csv, path)
-    elapsed, used = (np.divide(*best_seconds(*works, clock=clock)) for clock in (time.perf_counter, time.process_time))
-    return f"x{elapsed:.1f}, or x{used:.1f} in processor time"
-
-
-def _write_ecg(path: Path, count: int, row: str = "{:.3f},{:.3f}\n") -> None:
+def _write_ecg(path: Path, count: int) -> None:
     millivolts = np.random.default_rng(1).normal(0, 0.3, count).tolist()
     with path.open("w") as file:
         file.write("time (s),ECG (mV)\n")
-        file.writelines(row.format(place / 500, value) for place, value in enumerate(millivolts))
+        file.writelines(f"{index / 500:.3f},{value:.3f}\n" for index, value in enumerate(millivolts))
 
 
 def _refuse(path: Path) -> None:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -17,7 +17,6 @@ from ..text import read_text
 _COLUMNS = "layer, frequency_hz, conductivity_s_per_m and permittivity"
 _MOST_ROWS = 5_000  # a table is stored with each point of a run
 _LAYERS = get_args(TissueRow.__annotations__["layer"])
-_OTHER_NAMES = {"muscle_across": "muscle"}
 # For each field of a row: how its heading may begin, and the units that may follow, with their factors.
 _HEADINGS = {
     "layer": ("layer|tissue", {"": 1.0, "name": 1.0}),
@@ -26,30 +25,25 @@ _HEADINGS = {
     "permittivity": ("(?:relative|rel)?permittivity|epsilon|eps", {"": 1.0, "r": 1.0, "relative": 1.0}),
 }
 _ROW = TypeAdapter(TissueRow)
-
-
-class _Column(NamedTuple):
-    place: int
-    factor: float
+Columns = dict[str, tuple[int, float]]  # for each field, the index of its column and the factor of its unit
 
 
 def read_tissues(path: str | Path) -> TissueTable:
     """A row for each layer and frequency, under a heading that names the four columns in any order."""
-    lines = [(place, line) for place, line in enumerate(read_text(path).split("\n"), 1) if not line.startswith("#")]
+    lines = [(index, line) for index, line in enumerate(read_text(path).split("\n"), 1) if not line.startswith("#")]
     start, delimiter, columns = _heading(path, [line for _, line in lines])
-    rows = {place: cells for place, line in lines[start + 1 :] if any(cells := _cells(line, delimiter))}
+    rows = {index: cells for index, line in lines[start + 1 :] if any(cells := _cells(line, delimiter))}
     if len(rows) > _MOST_ROWS:
         raise ValueError(f"{path} has {len(rows):,} rows, over the limit of {_MOST_ROWS:,}. Thin its frequencies.")
     width = len(_cells(lines[start][1], delimiter))
-    for place, cells in rows.items():
-        if len(cells) <= max(column.place for column in columns.values()) or any(cells[width:]):
-            raise ValueError(f"{path}, line {place}: the cells do not match the heading. Give {_COLUMNS}.")
-    numbers = [cells[column.place] for cells in rows.values() for key, column in columns.items() if key != "layer"]
+    for index, cells in rows.items():
+        if len(cells) <= max(index for index, _ in columns.values()) or any(cells[width:]):
+            raise ValueError(f"{path}, line {index}: the cells do not match the heading. Give {_COLUMNS}.")
+    numbers = [cells[index] for cells in rows.values() for key, (index, _) in columns.items() if key != "layer"]
     dialect = Dialect(delimiter, _decimal_mark(path, numbers))
+    parsed = tuple(_row(f"{path}, line {index}", cells, columns, dialect) for index, cells in rows.items())
     try:
-        return TissueTable(
-            rows=tuple(_row(f"{path}, line {place}", cells, columns, dialect) for place, cells in rows.items())
-        )
+        return TissueTable(rows=parsed)
     except ValidationError as error:
         raise ValueError(f"in {path}, {error.errors()[0]['ctx']['error']}.") from None
 
@@ -58,9 +52,9 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [unicodedata.normalize("NFKC", cell).strip(PADDING) for cell in split(line, delimiter)]
 
 
-def _heading(path: str | Path, lines: list[str]) -> tuple[int, str, dict[str, _Column]]:
-    """The place of the line that names the columns, its delimiter, and the columns. A title may stand above it."""
-    best: dict[str, _Column] = {}
+def _heading(path: str | Path, lines: list[str]) -> tuple[int, str, Columns]:
+    """The index of the line that names the columns, its delimiter, and the columns. A title may stand above it."""
+    best: Columns = {}
     for start, line in enumerate(lines[:50]):
         for delimiter in ",;\t| ":
             found = list(_columns(_cells(line, delimiter)))
@@ -73,13 +67,13 @@ def _heading(path: str | Path, lines: list[str]) -> tuple[int, str, dict[str, _C
     raise ValueError(f"{path} has no column for {missing}. Head a table of tissues with {_COLUMNS}.")
 
 
-def _columns(headings: list[str]) -> Iterator[tuple[str, _Column]]:
-    for place, heading in enumerate(headings):
+def _columns(headings: list[str]) -> Iterator[tuple[str, tuple[int, float]]]:
+    for index, heading in enumerate(headings):
         spelt = heading.lower().replace("\N{GREEK SMALL LETTER SIGMA}", "sigma")
         spelt = re.sub(r"(?<![a-z])(per|in)(?![a-z])|[\W_]", "", spelt.replace("\N{GREEK SMALL LETTER EPSILON}", "eps"))
         for key, (names, units) in _HEADINGS.items():
             if found := re.fullmatch(f"(?:{names})({'|'.join(units)})", spelt):
-                yield key, _Column(place, units[found[1]])
+                yield key, (index, units[found[1]])
 
 
 def _decimal_mark(path: str | Path, numbers: list[str]) -> str:
@@ -94,17 +88,17 @@ def _decimal_mark(path: str | Path, numbers: list[str]) -> str:
     return marks.pop() if marks else "."
 
 
-def _row(where: str, cells: list[str], columns: dict[str, _Column], dialect: Dialect) -> TissueRow:
-    written = {key: cells[column.place][:40] for key, column in columns.items()}
+def _row(where: str, cells: list[str], columns: Columns, dialect: Dialect) -> TissueRow:
+    written = {key: cells[index][:40] for key, (index, _) in columns.items()}
     layer = "_".join(re.findall(r"[^\W_]+", written["layer"].lower()))
-    if (layer := _OTHER_NAMES.get(layer, layer)) not in _LAYERS:
+    if (layer := "muscle" if layer == "muscle_across" else layer) not in _LAYERS:
         raise ValueError(f"{where}: {written['layer']!r} is no layer. Choose from {', '.join(_LAYERS)}.")
     values = []
     for key in TissueRow._fields[1:]:
         value = number(dialect.plain(written[key]))
         if value is None or not math.isfinite(value):
             raise ValueError(f"{where}: {key} is {written[key]!r}. Give a plain number.")
-        values.append(value * columns[key].factor)
+        values.append(value * columns[key][1])
     try:
         return _ROW.validate_python((layer, *values))
     except ValidationError as error:

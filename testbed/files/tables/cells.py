@@ -6,8 +6,9 @@ import re
 import unicodedata
 from functools import lru_cache
 
-SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-VOLTAGES = ("V", "mV", "uV", "nV")
+from ....pipeline.data.leads import folded
+from ....pipeline.data.wfdb_headers import MONTHS
+
 PADDING = " \t\"'\0\x1a\u00a0"
 _UNITS = {
     "s": r"s|secs?|seconds?|sek\w*|seg|segundos?|second[ei]s?",
@@ -27,7 +28,10 @@ _UNITS = {
 _MISSING = re.compile(r"|[-!?]+|n/?a|null|none|#[\w/]+[!?]?|(leads?|electrodes?)[ _-]?off\W*", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, '\u2019])\d{3}(\1\d{3})*(\.\d*)?")
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d{1,4}):)?(\d{1,4}):(\d\d?)(?:[.,:](\d+))?")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+TIME_NAME = re.compile(
+    r"t|ts|x-axis|(date|elapsed|unix)?time(stamp|s)?|x_?value|millis|micros|zeit(stempel)?|temps|tempo|tiempo|tijd|tid|czas"
+    r"|aika|время|时间|時間|시간"
+)
 
 
 def number(cell: str) -> float | None:
@@ -77,11 +81,10 @@ def _start_of_minute(before: str, hours: str, minutes: str, after: str) -> float
 def date_in(text: str) -> datetime.date | None:
     """The first date in `text`. One such as 01/02/2024, which can be read two ways, is none."""
     text = text.lower()
-    months = "|".join(_MONTHS)
     if found := re.search(r"(?<!\d)(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text):
         year, month, day = map(int, found.groups())
-    elif found := re.search(rf"(?<!\d)(\d\d?)[- ]({months})[a-z.]*[- ](\d{{4}})", text):
-        year, month, day = int(found[3]), _MONTHS.index(found[2]) + 1, int(found[1])
+    elif found := re.search(rf"(?<!\d)(\d\d?)[- ]({'|'.join(MONTHS)})[a-z.]*[- ](\d{{4}})", text):
+        year, month, day = int(found[3]), MONTHS.index(found[2]) + 1, int(found[1])
     elif found := re.search(r"(?<!\d)(\d\d?)([-/.])(\d\d?)\2(\d{4})", text):
         year, month, day = int(found[4]), int(found[3]), int(found[1])
         if month > 12:
@@ -108,7 +111,7 @@ def usual_unit(written: str) -> str | None:
 
 
 def name_and_unit(heading: str) -> tuple[str, str | None]:
-    """Part a heading such as `ECG (mV)`, `time_ms` or `CH1V`. Only a unit in brackets leaves the name."""
+    """Split a heading such as `ECG (mV)`, `time_ms` or `CH1V`. Only a unit in brackets leaves the name."""
     heading = " ".join(heading[:200].translate({0xFF08: "(", 0xFF09: ")"}).strip(PADDING).split())
     if (bracketed := re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]", heading)) and (unit := unit_named(bracketed[2])):
         return bracketed[1] or heading, unit
@@ -124,6 +127,10 @@ def name_and_unit(heading: str) -> tuple[str, str | None]:
     return heading, next(filter(None, map(unit_named, ends + anywhere)), None)
 
 
+def is_time_name(name: str) -> bool:
+    return any(TIME_NAME.fullmatch(folded(word)) for word in [name, *words(name)])
+
+
 def words(heading: str) -> list[str]:
-    """The words of a heading, whether spaces, underscores or capitals part them."""
+    """The words of a heading, whether spaces, underscores or capitals separate them."""
     return [word for word in re.split(r"[\s_/.,:()\[\]-]+|(?<=[a-z]{2})(?=[A-Z][a-z])", heading) if word]

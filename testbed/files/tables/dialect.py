@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 
+from ..reading import Source
 from .cells import PADDING
 
 _ARROW = " -> "  # the Arduino Serial Monitor writes it between its stamp and the line
@@ -30,19 +30,15 @@ class Dialect:
 
     def plain(self, text: str) -> str:
         """`text` with delimiters alone between its cells, and with decimal points."""
-        text = self.bare(text)
-        return text.translate(_SWAPPED) if self.decimal == "," else text
+        return self.bare(text).translate(_SWAPPED) if self.decimal == "," else self.bare(text)
 
     def bare(self, text: str) -> str:
+        """`text` without a serial monitor's arrows and labels."""
         if self.stamped:
             text = text.replace(_ARROW, self.delimiter)
         for label in sorted(self.labels, key=len, reverse=True):
             text = text.replace(label, "")
         return text
-
-    def cells(self, line: str) -> list[str]:
-        """The cells as they are written."""
-        return split(self.bare(line), self.delimiter)
 
     def plain_cells(self, line: str) -> list[str]:
         return split(self.plain(line), self.plain_delimiter)
@@ -54,9 +50,9 @@ def split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line.strip(" ").replace("\0", "")], delimiter=delimiter, skipinitialspace=True))
 
 
-def find_dialect(path: Path, rows: list[str], heading: str, decimal: str | None) -> Dialect:
+def find_dialect(source: Source, rows: list[str], heading: str) -> Dialect:
     """The dialect of a sample of `rows`, which stand below the line `heading`."""
-    text = "\n".join(rows)
+    text, decimal = "\n".join(rows), source.options.decimal
     stamped = 2 * sum(_ARROW in row for row in rows) > len(rows)
     rows = [row.rpartition(_ARROW)[2] for row in rows] if _ARROW in text else rows
     dialect = Dialect("\t")
@@ -66,20 +62,20 @@ def find_dialect(path: Path, rows: list[str], heading: str, decimal: str | None)
         rows = [dialect.bare(row) for row in rows]
     unquoted = [(_QUOTED.sub("quoted", row) if '"' in row else row).strip(" ") for row in rows]
     found = [mark for mark in "\t;|, " if mark in text and 2 * sum(mark in row for row in unquoted) > len(rows)]
-    if "," in found and found[0] == "," and _comma_is_decimal(path, unquoted, heading, decimal):
+    if "," in found and found[0] == "," and _comma_is_decimal(source, unquoted, heading):
         found.remove(",")
         decimal = ","
     dialect = replace(dialect, delimiter=found[0] if found else "\t")
-    return replace(dialect, decimal=decimal or _decimal_mark(path, rows, dialect), stamped=stamped)
+    return replace(dialect, decimal=decimal or _decimal_mark(source, rows, dialect), stamped=stamped)
 
 
-def _comma_is_decimal(path: Path, rows: list[str], heading: str, decimal: str | None) -> bool:
+def _comma_is_decimal(source: Source, rows: list[str], heading: str) -> bool:
     """Whether `57,992` is one number or two."""
     fitting = list(filter(_WITH_COMMAS.fullmatch, rows))
-    if len(fitting) < 0.9 * len(rows) or decimal == ".":
+    if len(fitting) < 0.9 * len(rows):
         return False
-    if decimal == ",":
-        return True
+    if source.options.decimal:
+        return source.options.decimal == ","
     two_names = bool(re.search(r"[^\W\d].*,.*[^\W\d]", heading[:200])) or heading.startswith(",")
     fractions = bool(re.search(r",0\d|-0,|\s", ";".join(fitting)))
     if two_names != fractions:
@@ -88,10 +84,10 @@ def _comma_is_decimal(path: Path, rows: list[str], heading: str, decimal: str | 
         firsts = [float(row.partition(",")[0]) for row in fitting if "," in row]
         if len(set(firsts)) > len(firsts) / 10 and sum(b < a for a, b in pairwise(firsts)) <= len(firsts) / 100:
             return False  # times or row numbers
-    raise _ambiguous(path, next(row for row in rows if "," in row), "one number or two")
+    raise _ambiguous(source, next(row for row in rows if "," in row), "one number or two")
 
 
-def _decimal_mark(path: Path, rows: list[str], dialect: Dialect) -> str:
+def _decimal_mark(source: Source, rows: list[str], dialect: Dialect) -> str:
     """The mark that is used in a way that no grouping of thousands explains."""
     proofs: Counter[str] = Counter()
     doubts: dict[int, str] = {}
@@ -110,9 +106,9 @@ def _decimal_mark(path: Path, rows: list[str], dialect: Dialect) -> str:
         return proofs.most_common(1)[0][0]
     for column, cell in doubts.items():
         if column in whole or ("," in cell and dialect.delimiter != ";"):
-            raise _ambiguous(path, cell, "a fraction or thousands")
+            raise _ambiguous(source, cell, "a fraction or thousands")
     return "," if any("," in cell for cell in doubts.values()) else "."
 
 
-def _ambiguous(path: Path, example: str, readings: str) -> ValueError:
-    return ValueError(f"{path} holds {example[:40]!r}, which may be {readings}. Pass --decimal with its decimal mark.")
+def _ambiguous(source: Source, example: str, readings: str) -> ValueError:
+    return source.error(f"holds {example[:40]!r}, which may be {readings}, depending on its decimal mark", "$decimal")

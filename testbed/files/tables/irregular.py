@@ -1,25 +1,22 @@
-"""Time columns that are not one even stamp for each row: a stamp for each packet, and a simulator's own steps."""
-
-from pathlib import Path
+"""Tables that are not one even row for each sample: a stamp for each packet, uneven steps, and non-sample rows."""
 
 import numpy as np
 
-from ....pipeline.data.physionet import check_length
+from ....pipeline.data.limits import check_length
 from ....pipeline.ecg import Array
-from ..text import Warn
-from ..timing import rounded
-from .rows import Rows
+from ..reading import Source
+from ..timing import Rows, rounded
 
-_FEWEST_ODD_STEPS, _SAMPLED_STEPS = 10, 20_000
+_FEWEST_ROWS, _FEWEST_ODD_STEPS, _SAMPLED_STEPS = 20, 10, 20_000
 _LONGEST_BRIDGED = 10  # usual steps
 
 
-def stamp_for_each_row(path: Path, rows: Rows) -> Rows:
+def stamp_for_each_row(source: Source, rows: Rows) -> Rows:
     """Rows between stamps get their own. A packet that was lost leaves a jump in them."""
     marked = np.flatnonzero(np.isfinite(rows.stamps))
     stamps, sizes = rows.stamps[marked], np.diff(marked)
     if len(marked) < 2 or not (period := np.median(np.diff(stamps) / sizes)) > 0:
-        raise ValueError(f"{path} has too few rising time stamps to give a rate. Delete them, and pass --sample-rate.")
+        raise source.error("has too few rising time stamps to give a rate", "delete them, and $sample_rate_hz")
     packet = np.median(sizes)
     # A packet that was only late is followed by some that are on time again.
     lag = np.pad((stamps - stamps[0]) / period - marked, (0, 4), "edge")
@@ -27,16 +24,16 @@ def stamp_for_each_row(path: Path, rows: Rows) -> Rows:
     lost = np.zeros(len(rows.stamps))
     stamped_last = marked[0] > 0 and marked[-1] == len(lost) - 1
     lost[marked[:-1] + 1 if stamped_last else marked[1:]] = packet * np.rint(np.diff(lasting).clip(0) / packet)
-    places = np.arange(len(lost)) + np.cumsum(lost)
-    delays = stamps - stamps[0] - period * places[marked]
+    indices = np.arange(len(lost)) + np.cumsum(lost)
+    delays = stamps - stamps[0] - period * indices[marked]
     if np.abs(np.diff(delays)).max() < 5 * packet * period:  # else the clock was set, which must be seen
-        delays = np.polyval(np.polyfit(places[marked], delays, 1), places[marked])
-        period += (delays[-1] - delays[0]) / (places[marked[-1]] - places[marked[0]])
-        return Rows(rows.values, stamps[0] + period * places, rows.lines)
-    return Rows(rows.values, stamps[0] + period * places + np.interp(places, places[marked], delays), rows.lines)
+        delays = np.polyval(np.polyfit(indices[marked], delays, 1), indices[marked])
+        period += (delays[-1] - delays[0]) / (indices[marked[-1]] - indices[marked[0]])
+        return Rows(rows.values, stamps[0] + period * indices, rows.lines)
+    return Rows(rows.values, stamps[0] + period * indices + np.interp(indices, indices[marked], delays), rows.lines)
 
 
-def evened(path: Path, rows: Rows, simulated: bool, warn: Warn) -> Rows:
+def resampled(source: Source, rows: Rows, simulated: bool) -> Rows:
     """Rows that were truly taken at uneven times, interpolated to their usual step.
 
     Most uneven stamps belong to even samples, and were rounded or delayed. The signal tells the two apart.
@@ -51,17 +48,15 @@ def evened(path: Path, rows: Rows, simulated: bool, warn: Warn) -> Rows:
     finest = span / max(1_000_000, 10 * len(steps))  # a simulator may spend most of its steps on one edge
     step = rounded(max(usual, finest), 1e-2)
     count = np.floor(span / step + 1e-6) + 1
-    check_length(path, count)
+    check_length(source.path, count)
     stamps = rows.stamps[0] + step * np.arange(count)
     before = (np.searchsorted(rows.stamps, stamps, "right") - 1).clip(0, len(steps) - 1)
     values = np.interp(stamps, rows.stamps, rows.values).astype(np.float32)
-    pauses = "" if simulated or steps.max() <= _LONGEST_BRIDGED * usual else " Its long pauses are kept as gaps."
-    if pauses:
+    outcome = f"so it is interpolated to even steps of {step:.3g}"
+    if not simulated and steps.max() > _LONGEST_BRIDGED * usual:
+        outcome += ". Its long pauses are kept as gaps"
         values[steps[before] > _LONGEST_BRIDGED * usual] = np.nan
-    warn(
-        f"{path} has uneven time steps, from {steps.min():.3g} to {steps.max():.3g}, so it is interpolated to even "
-        f"steps of {step:.3g}.{pauses}"
-    )
+    source.warn(f"has uneven time steps, from {steps.min():.3g} to {steps.max():.3g}, {outcome}")
     return Rows(values, stamps, rows.lines[before])
 
 
@@ -83,31 +78,24 @@ def _follows_its_stamps(values: Array, steps: Array, usual: float) -> bool:
     return bool(0.5 < explained < 1.5 and explained > 6 * error)
 
 
-_FEWEST_ROWS = 20
-
-
-def samples_alone(path: Path, rows: Rows, warn: Warn) -> Rows:
+def without_non_samples(source: Source, rows: Rows) -> Rows:
     if len(rows.values) < _FEWEST_ROWS:
         return rows
-    for tidied in (_without_count, _without_appendix, _without_pairs):
-        rows = tidied(path, rows, warn)
-    return rows
+    return _without_pairs(source, _without_appendix(source, _without_count(source, rows)))
 
 
-def _without_count(path: Path, rows: Rows, warn: Warn) -> Rows:
+def _without_count(source: Source, rows: Rows) -> Rows:
     """A first row that gives the number of the others, and lies far from them."""
     first, rest = rows.values[0], rows.values[1:]
-    if first != len(rest):
-        return rows
     low, high = np.nanmin(rest), np.nanmax(rest)
-    if low - (high - low) <= first <= high + (high - low):
+    if first != len(rest) or low - (high - low) <= first <= high + (high - low):
         return rows
-    warn(f"{path} gives the number of its samples in line {rows.lines[0]}, which is left out.")
-    return _part(rows, slice(1, None))
+    source.warn(f"gives the number of its samples in line {rows.lines[0]}, which is left out")
+    return Rows(*(column[1:] for column in rows))
 
 
-def _without_appendix(path: Path, rows: Rows, warn: Warn) -> Rows:
-    """Whole numbers after a signal of fractions, which open with places in it, such as those of its beats."""
+def _without_appendix(source: Source, rows: Rows) -> Rows:
+    """Whole numbers after a signal of fractions, which open with indices into it, such as those of its beats."""
     values = rows.values
     if len(rows.stamps) or values[-1] % 1:
         return rows
@@ -119,14 +107,12 @@ def _without_appendix(path: Path, rows: Rows, warn: Warn) -> Rows:
     beyond = np.flatnonzero(values[end:] > ceiling)
     if not len(beyond) or len(np.unique(values[end:][beyond])) < 2 or values[end:].max() < 2 * ceiling:
         return rows  # silence, or an amplifier at its rail
-    warn(
-        f"{path} ends in {len(values) - end:,} whole numbers from line {rows.lines[end]}, unlike the signal above "
-        "them. They are taken for indices and padding, and left out."
-    )
-    return _part(rows, slice(end))
+    found = f"ends in {len(values) - end:,} whole numbers from line {rows.lines[end]}, unlike the signal above them"
+    source.warn(f"{found}. They are taken for indices and padding, and left out")
+    return Rows(*(column[:end] for column in rows))
 
 
-def _without_pairs(path: Path, rows: Rows, warn: Warn) -> Rows:
+def _without_pairs(source: Source, rows: Rows) -> Rows:
     """A scope in peak-detect mode gives each stamp twice, with the lowest and the highest value of its interval."""
     even = len(rows.stamps) // 2 * 2
     if not even or rows.stamps[0] != rows.stamps[1] or (rows.stamps[:even:2] != rows.stamps[1:even:2]).any():
@@ -136,9 +122,5 @@ def _without_pairs(path: Path, rows: Rows, warn: Warn) -> Rows:
     # A coarse clock gives pairs too, but then the signal goes either way within them, or one way throughout.
     if not (np.diff(rows.stamps[:even:2]) > 0).all() or {-1, 1} <= set(within) or not (between * within[1:] < 0).any():
         return rows
-    warn(f"{path} has a low and a high value for each stamp, as peak detection gives. Their middle is read.")
+    source.warn("has a low and a high value for each stamp, as peak detection gives. Their middle is read")
     return Rows((one + other) / 2, rows.stamps[:even:2].copy(), rows.lines[:even:2])
-
-
-def _part(rows: Rows, part: slice) -> Rows:
-    return Rows(rows.values[part], rows.stamps[part], rows.lines[part])

@@ -4,19 +4,18 @@ import datetime
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from pathlib import Path
+from typing import NamedTuple
 
-from ..text import Warn
-from ..timing import rounded
-from .cells import SECONDS_PER, date_in, is_number, unit_named, usual_unit
-from .structure import Layout
+from ..reading import Source
+from ..timing import SECONDS_PER, rounded
+from .cells import date_in, is_number, unit_named, usual_unit
+from .structure import Table
 
-PLAIN_TEXT = "delimited text"
-LABVIEW = "LabVIEW .lvm"
-SPICE = "SPICE transient"
-APPLE_WATCH = re.compile(r"Watch\d+[,.]\d|\d\shertz\W*$", re.IGNORECASE | re.MULTILINE)
+PLAIN_TEXT, LABVIEW, SPICE = "delimited text", "LabVIEW .lvm", "SPICE transient"
+_APPLE_WATCH = re.compile(r"Watch\d+[,.]\d|\d\shertz\W*$", re.IGNORECASE | re.MULTILINE)
 _SCOPES = {  # a comma stands for any delimiter
     "WaveForms CSV": r"Digilent WaveForms",
     "Keysight CSV": r"^x-axis,|^XInc:?,",
@@ -29,10 +28,13 @@ _SCOPES = {  # a comma stands for any delimiter
 _RATE = r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|abtastrate)"
 _INTERVAL = r"\b(?:sampl(?:e|ing)[ _]?(?:interval|period)|tInc|XInc)"
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_LABVIEW_NAMES = re.compile(r'^"?X_Value"?([\t,;]).*', re.MULTILINE)
+_LABVIEW_SETTING = re.compile(r'^"?(?!(?:NaN|Inf)\b)[A-Za-z*].*', re.MULTILINE)
+_BIOPAC = re.compile(r'^"?(\d+[.,]?\d*(?:[eE][-+]?\d+)?) (\w+)/sample.*\n+"?(\d{1,3}) channels?\b.*\n', re.MULTILINE)
+_BIOPAC_NAMES = re.compile(r'("?[A-Za-z]+"?[\t,; ]+)?"?CH\d+"?([\t,; ]+"?CH\d+"?)*[\t,; ]*$')
 
 
-@dataclass(frozen=True)
-class Stated:
+class ColumnInfo(NamedTuple):
     """What a header says of one column."""
 
     label: str  # a name for it besides its heading
@@ -42,7 +44,7 @@ class Stated:
 
 
 @dataclass(frozen=True)
-class Facts:
+class Metadata:
     format: str = PLAIN_TEXT
     scope: bool = False
     sample_rate_hz: float | None = None
@@ -50,27 +52,29 @@ class Facts:
     date: datetime.date | None = None
     names: list[str] = field(default_factory=list)  # of the signals
     units: list[str] = field(default_factory=list)  # of each signal, or one for all
-    places: list[int] = field(default_factory=list)  # the signals' columns, where others could pass for them
+    signal_columns: list[int] = field(default_factory=list)  # where other columns could pass for signals
     usual_lead: str | None = None
-    stated: dict[int, Stated] = field(default_factory=dict)  # by column, where the header describes every signal
+    columns: dict[int, ColumnInfo] = field(default_factory=dict)  # where the header describes every signal
 
 
-def find_facts(path: Path, lines: list[str], layout: Layout) -> Facts:
-    above = lines[: layout.first_row]
+Export = tuple[str, Iterator[str], Metadata | None]  # the first block of lines, the others, and what a header said
+
+
+def find_metadata(source: Source, lines: list[str], table: Table) -> Metadata:
+    above = lines[: table.first_row]
     if any("opensignals" in line.lower() for line in above) and any("{" in line for line in above):
-        return _opensignals(path, above)
-    if APPLE_WATCH.search("\n".join(above)) and layout.filled == 1:
+        return _opensignals(source, above)
+    if _APPLE_WATCH.search("\n".join(above)) and table.filled == 1:
         return _apple_watch(above)
     # Older Tektronix scopes write their settings beside the first rows.
-    beside = [line for line in lines[layout.first_row :][:20] if re.match(r'"?[A-Za-z]', line)]
-    if not (beside and "record length" in beside[0].lower()):
-        beside = []
-    text = "\n".join(_with_commas(line, layout) for line in above + beside if line.strip())
+    beside = [line for line in lines[table.first_row :][:20] if re.match(r'"?[A-Za-z]', line)]
+    beside = beside if beside and "record length" in beside[0].lower() else []
+    text = "\n".join(_with_commas(line, table) for line in above + beside if line.strip())
     scope = next((name for name, mark in _SCOPES.items() if re.search(mark, text, re.I | re.MULTILINE)), None)
     dated = re.search(r"^[^\w\n]*(record(ed|ing)|start)?[ _]?date([ _]?time)?[ :=,]+\d.*", text, re.I | re.MULTILINE)
     promised = _stated(r"(?:^|#)(?:record length|samples|points)", text) if scope else None
-    return Facts(
-        format=scope or ("Arduino Serial Monitor log" if layout.dialect.stamped else PLAIN_TEXT),
+    return Metadata(
+        format=scope or ("Arduino Serial Monitor log" if table.dialect.stamped else PLAIN_TEXT),
         scope=bool(scope),
         sample_rate_hz=_rate_hz(text, bool(scope)),
         promised_rows=promised[0] if promised else None,
@@ -80,9 +84,9 @@ def find_facts(path: Path, lines: list[str], layout: Layout) -> Facts:
     )
 
 
-def _with_commas(line: str, layout: Layout) -> str:
+def _with_commas(line: str, table: Table) -> str:
     """A line of settings with commas between its cells, and decimal points."""
-    line, dialect = line[:2000], layout.dialect
+    line, dialect = line[:2000], table.dialect
     if dialect.decimal == "," and (dialect.delimiter != "," or '"' in line):
         line = re.sub(r"(?<=\d),(?=\d)", ".", line)
     return re.sub(r" ?[,;\t] ?", ",", " ".join(filter(None, line.replace('"', "").split(" "))))
@@ -119,92 +123,77 @@ def _units(text: str) -> list[str]:
     return [unit for unit in units if unit and unit not in SECONDS_PER]
 
 
-def _apple_watch(lines: list[str]) -> Facts:
+def with_apple_decimal(source: Source, lines: list[str]) -> Source:
+    """An Apple Watch export has one column, so a comma in its rows is a decimal mark."""
+    is_open = not source.options.decimal and _APPLE_WATCH.search("\n".join(lines[:15]))
+    rows = "\n".join(line for line in lines[:1000] if is_open and re.fullmatch(r'"?-?\d+([.,]\d+)?"?[,;\t ]*', line))
+    decimal = "," if re.search(r"\d,\d", rows) else "."
+    return replace(source, options=source.options.changed({"decimal": decimal})) if rows else source
+
+
+def _apple_watch(lines: list[str]) -> Metadata:
     """The export is written in the phone's language, so its values are known by their form and not by their names."""
     values = [re.split(r"[,;\t]", line[:200], maxsplit=1)[-1].strip(' ",;\t') for line in lines]
     rates = [found[1] for value in values if (found := re.fullmatch(r"(\d{3}([.,]\d+)?)\s?[^\W\d]+", value))]
     stamps = [value for value in values if re.search(r"\d:\d\d", value)]
     leads = [found[1] for value in values if (found := re.fullmatch(r"(\w+\sI)", value))]
-    return Facts(
-        "Apple Watch CSV",
-        sample_rate_hz=float(rates[-1].replace(",", ".")) or None if rates else None,
-        date=date_in(stamps[-1]) if stamps else None,
-        names=leads[-1:] or ["Lead I"],
-        units=[unit for value in values if (unit := unit_named(value))][-1:] or ["uV"],
-    )
+    units = [unit for value in values if (unit := unit_named(value))][-1:] or ["uV"]
+    rate_hz, date = float(rates[-1].replace(",", ".")) if rates else None, date_in(stamps[-1]) if stamps else None
+    return Metadata("Apple Watch CSV", sample_rate_hz=rate_hz, date=date, names=leads[-1:] or ["Lead I"], units=units)
 
 
-def _opensignals(path: Path, lines: list[str]) -> Facts:
+def _opensignals(source: Source, lines: list[str]) -> Metadata:
     """Each device's columns are its counter, its digital lines and then one for each sensor."""
     line = next(line for line in lines if "{" in line)
-    facts, width, rate_hz = Facts("OpenSignals text"), 0, 0.0
-    try:
+    metadata, width = Metadata("OpenSignals text"), 0
+    with suppress(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
         devices = json.loads(line[line.index("{") : line.rindex("}") + 1]).values()
         for device in sorted(devices, key=lambda device: device.get("position", 0)):
             columns, sensors = device["column"], device["sensor"]
-            for place, sensor in enumerate(sensors, len(columns) - len(sensors)):
+            for index, sensor in enumerate(sensors, len(columns) - len(sensors)):
                 is_ecg = "ECG" in sensor.upper()
-                facts.names.append(str(columns[place]))
-                facts.places.append(width + place)
-                facts.units.append("counts" if not device.get("convertedValues") else "mV" if is_ecg else "")
-                if is_ecg and not facts.usual_lead:
-                    facts = replace(facts, usual_lead=str(len(facts.names)))
+                metadata.names.append(str(columns[index]))
+                metadata.signal_columns.append(width + index)
+                metadata.units.append("counts" if not device.get("convertedValues") else "mV" if is_ecg else "")
+                if is_ecg and not metadata.usual_lead:
+                    metadata = replace(metadata, usual_lead=str(len(metadata.names)))
             width += len(columns)
-            rate_hz = float(device["sampling rate"])
-            facts = replace(facts, sample_rate_hz=rate_hz, date=date_in(device.get("date", "")))
-        if 0 < rate_hz < 1e9:
-            return facts
-    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
-        pass
-    raise ValueError(
-        f"{path} has a damaged OpenSignals header. Export it again, and do not save it from a spreadsheet."
-    )
+            rate_hz, date = float(device["sampling rate"]), date_in(device.get("date", ""))
+        if width and 0 < rate_hz < 1e9:
+            return replace(metadata, sample_rate_hz=rate_hz, date=date)
+    raise source.error("has a damaged OpenSignals header", "export it again, and do not save it from a spreadsheet")
 
 
-_LABVIEW_NAMES = re.compile(r'^"?X_Value"?([\t,;]).*', re.MULTILINE)
-_LABVIEW_SETTING = re.compile(r'^"?(?!(?:NaN|Inf)\b)[A-Za-z*].*', re.MULTILINE)
-_BIOPAC = re.compile(r'^"?(\d+[.,]?\d*(?:[eE][-+]?\d+)?) (\w+)/sample.*\n+"?(\d{1,3}) channels?\b.*\n', re.MULTILINE)
-_BIOPAC_NAMES = re.compile(r'("?[A-Za-z]+"?[\t,; ]+)?"?CH\d+"?([\t,; ]+"?CH\d+"?)*[\t,; ]*$')
-
-
-@dataclass(frozen=True)
-class Export:
-    first_block: str
-    more_blocks: Iterator[str]
-    facts: Facts | None = None  # None for any other text
-
-
-def recognised(path: Path, blocks: Iterator[str], warn: Warn) -> Export:
+def without_export_header(source: Source, blocks: Iterator[str]) -> Export:
+    """LabVIEW's and BIOPAC's headers could pass for rows. They are blanked, so that each line keeps its number."""
     first = next(blocks, "")
     if "LabVIEW Measurement" in first[:200] and (names := _LABVIEW_NAMES.search(first)):
-        return _labview(path, first, blocks, names, warn)
-    if opening := _BIOPAC.search(first[:2000]):
-        return _biopac(path, first, blocks, opening)
-    return Export(first, blocks)
+        return _labview(source, first, blocks, names)
+    opening = _BIOPAC.search(first[:2000])
+    return _biopac(source, first, blocks, opening) if opening else (first, blocks, None)
 
 
-def _labview(path: Path, text: str, blocks: Iterator[str], names: re.Match[str], warn: Warn) -> Export:
+def _labview(source: Source, text: str, blocks: Iterator[str], names: re.Match[str]) -> Export:
     """A setting has a cell for each column after the first. Every segment of rows may repeat the settings."""
     header, rows = text[: names.start()], text[names.end() :]
     settings = {cells[0]: cells for line in header.split("\n") if (cells := _cells(line, names[1]))}
 
-    def setting(key: str, place: int) -> str:
-        cells = settings.get(key, [])
-        return cells[place] if place < len(cells) else ""
+    def setting(key: str, index: int) -> str:
+        return "".join(settings.get(key, [])[index : index + 1])
 
     headings = _cells(names[0], names[1])
-    times = [place for place, name in enumerate(headings) if name == "X_Value" and setting("X_Columns", 1) != "No"]
-    stated = {}
-    for place, name in enumerate(headings):
+    times = [index for index, name in enumerate(headings) if name == "X_Value" and setting("X_Columns", 1) != "No"]
+    columns = {}
+    for index, name in enumerate(headings):
         if name in ("X_Value", "Comment", ""):
             continue
-        if setting("X_Dimension", place).lower() == "frequency":
-            raise ValueError(f"{path} holds {name} against frequency. Save it as a table of frequency, gain and phase.")
-        axis = max((time for time in times if time < place), default=None)
-        step = setting("Delta_X", place)
+        if setting("X_Dimension", index).lower() == "frequency":
+            raise source.error(f"holds {name} against frequency", "save it as a table of frequency, gain and phase")
+        axis = max((time for time in times if time < index), default=None)
+        step = setting("Delta_X", index)
         # LabVIEW writes a step of 1 for samples that came to it without a rate.
         rate_hz = _rate_of_step(step, 1.0) if not re.fullmatch(r"1[.,]?0*(E\+0)?", step) else None
-        stated[place] = Stated(name, usual_unit(setting("Y_Unit_Label", place)), rate_hz, axis)
+        columns[index] = ColumnInfo(name, usual_unit(setting("Y_Unit_Label", index)), rate_hz, axis)
 
     def rows_alone() -> Iterator[str]:
         segments = 1 + len(_LABVIEW_NAMES.findall(rows))
@@ -212,14 +201,13 @@ def _labview(path: Path, text: str, blocks: Iterator[str], names: re.Match[str],
             segments += len(_LABVIEW_NAMES.findall(block))
             yield _LABVIEW_SETTING.sub("", block)
         if segments > 1 and not times:
-            warn(f"{path} has {segments:,} segments and no time column, so they are taken to follow without a pause.")
+            source.warn(f"has {segments:,} segments and no time column, so they are taken to follow without a pause")
 
     first = "\n" * header.count("\n") + names[0] + _LABVIEW_SETTING.sub("", rows)
-    facts = Facts(LABVIEW, date=date_in(setting("Date", 1)), stated=stated)
-    return Export(first, rows_alone(), facts)
+    return first, rows_alone(), Metadata(LABVIEW, date=date_in(setting("Date", 1)), columns=columns)
 
 
-def _biopac(path: Path, text: str, blocks: Iterator[str], opening: re.Match[str]) -> Export:
+def _biopac(source: Source, text: str, blocks: Iterator[str], opening: re.Match[str]) -> Export:
     """A line of name and one of unit for each channel, the headings, and then each channel's number of samples.
 
     The time column is left aside: in minutes and to six digits it soon grows coarser than a sample.
@@ -227,7 +215,7 @@ def _biopac(path: Path, text: str, blocks: Iterator[str], opening: re.Match[str]
     count, seconds = int(opening[3]), SECONDS_PER.get(unit_named(opening[2]) or "")
     lines = text[opening.end() :].split("\n")
     if len(lines) < 2 * count + 3:
-        raise ValueError(f"{path} ends within its BIOPAC header. Export it again.")
+        raise source.error("ends within its BIOPAC header", "export it again")
     described, rows = [line.strip('\t,;" ') for line in lines[: 2 * count]], lines[2 * count :]
     headings = rows.pop(0) if _BIOPAC_NAMES.match(rows[0]) else ""
     if promised := _biopac_counts(rows, count):
@@ -235,14 +223,14 @@ def _biopac(path: Path, text: str, blocks: Iterator[str], opening: re.Match[str]
     delimiter = next((mark for mark in "\t;," if mark in (headings or rows[1])), "\t")
     width = len([cell for cell in _cells(headings or rows[1], delimiter) if cell])
     rate_hz = _rate_of_step(opening[1], seconds) if seconds else None
-    stated = {
-        max(width - count, 0) + place: Stated(label, usual_unit(unit), rate_hz)
-        for place, (label, unit) in enumerate(zip(described[::2], described[1::2], strict=True))
+    columns = {
+        max(width - count, 0) + index: ColumnInfo(label, usual_unit(unit), rate_hz)
+        for index, (label, unit) in enumerate(zip(described[::2], described[1::2], strict=True))
     }
     above = "\n" * (text.count("\n", 0, opening.end()) + 2 * count) + (headings and headings + "\n")
     day = re.search(r"Recording on:.*", text[: opening.start()])
-    facts = Facts("BIOPAC text", promised_rows=promised, date=date_in(day[0] if day else ""), stated=stated)
-    return Export(above + "\n".join(rows), blocks, facts)
+    metadata = Metadata("BIOPAC text", promised_rows=promised, date=date_in(day[0] if day else ""), columns=columns)
+    return above + "\n".join(rows), blocks, metadata
 
 
 def _biopac_counts(rows: list[str], channels: int) -> int | None:

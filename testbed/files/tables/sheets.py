@@ -2,50 +2,43 @@
 
 import datetime
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from ..errors import MAX_COLUMNS, NoTable, allowance, check_unpacked, library, whole
-from ..reading import Reading, ReadOptions
-from ..text import Warn
-from .delimited import read_table
+from ....pipeline.data.limits import UnpackingBudget, parsing
+from ..errors import NoTable
+from ..reading import MAX_COLUMNS, Reading, Source
 
 WORKBOOK = "Excel workbook"
-_EXCELS_ROWS = 1_048_576
-_ROWS_AT_ONCE = 5000
+_EXCELS_ROWS, _ROWS_AT_ONCE = 1_048_576, 5000
 
 
-def read_workbook(path: Path, options: ReadOptions, warn: Warn) -> Reading:
+def read_workbook(source: Source, read_table: Callable[[Source, Iterator[str]], Reading]) -> Reading:
     """The first sheet that holds a table. A formula gives the value that was last saved for it."""
-    library("defusedxml", path)  # with it, openpyxl refuses XML entities that multiply
-    openpyxl = library("openpyxl", path)
-    with path.open("rb") as file:
-        with whole(path, "Excel"):
+    openpyxl, _ = source.libraries("openpyxl", "defusedxml")  # with the second, it refuses XML entity expansion
+    errors: list[ValueError] = []
+    with source.path.open("rb") as file:
+        with parsing(source.path, "Excel"):
             # zipfile gives no more of a member than its stated size.
-            check_unpacked(path, sum(member.file_size for member in zipfile.ZipFile(file).infolist()), allowance(path))
+            UnpackingBudget(source.path).spend(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
-        errors: list[ValueError] = []
         for sheet in sheets:
-            warnings: list[str] = []
             try:
-                reading = read_table(path, _blocks(path, sheet), options, warnings.append)
+                reading = read_table(source, _blocks(source, sheet))
             except ValueError as error:  # the sheet may hold notes
                 errors.append(error)
+                source.warnings.clear()
                 continue
-            for warning in warnings:
-                warn(warning)
             if len(sheets) > 1:
-                warn(f"{path} has {len(sheets)} sheets, and {sheet.title[:40]!r} is read: the first that can be.")
+                source.warn(f"has {len(sheets)} sheets, and {sheet.title[:40]!r} is read: the first that can be")
             return replace(reading, format=WORKBOOK)
-    errors.sort(key=lambda error: isinstance(error, NoTable))
-    raise errors[0] if errors else ValueError(f"{path} has no sheet. Save it again.")
+    raise min(errors, key=lambda one: isinstance(one, NoTable), default=source.error("has no sheet", "save it again"))
 
 
-def _blocks(path: Path, sheet: Any) -> Iterator[str]:
-    with whole(path, "Excel"):
+def _blocks(source: Source, sheet: Any) -> Iterator[str]:
+    with parsing(source.path, "Excel"):
         sheet.reset_dimensions()  # some programs state them wrongly
         rows = islice(sheet.iter_rows(values_only=True), _EXCELS_ROWS)
         while block := list(islice(rows, _ROWS_AT_ONCE)):

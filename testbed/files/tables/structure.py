@@ -1,28 +1,21 @@
-"""The shape of a table in a text file: where its rows begin, and what its columns are called."""
+"""The structure of a table in a text file: where its rows begin, and what its columns are called."""
 
-import contextlib
 import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import compress, count, islice, takewhile
-from pathlib import Path
+from itertools import islice, takewhile
 
 import numpy as np
 
-from ....pipeline.data.physionet import folded
 from ....pipeline.ecg import Array
-from ..errors import MAX_COLUMNS, NoTable
-from ..text import Warn
-from .cells import PADDING, SECONDS_PER, VOLTAGES, clock_seconds, is_number, name_and_unit, number, unit_named, words
+from ..errors import NoTable
+from ..reading import MAX_COLUMNS, Source
+from ..timing import SECONDS_PER
+from .cells import PADDING, TIME_NAME, clock_seconds, is_number, is_time_name, name_and_unit, number, unit_named
 from .dialect import Dialect, find_dialect, split
 
 _SAMPLE_ROWS = 1000
-_DIGIT, _LED_BY_DIGIT = re.compile(r"\d"), re.compile(r"[^\w#]*\d")
-_TIME = re.compile(
-    r"t|ts|x-axis|(date|elapsed|unix)?time(stamp|s)?|x_?value|millis|micros|zeit(stempel)?|temps|tempo|tiempo|tijd|tid|czas"
-    r"|aika|время|时间|時間|시간"
-)
 _SIGNAL = re.compile(r"e[ck]g|^(ch|channel) ?\d", re.IGNORECASE)
 _IN_UNITS_ROW = re.compile(r"[-=]*|sequence|value|voltage|([ymd/.-]+ )?(hh:)?mm:ss.*|[\d.]+ sec", re.IGNORECASE)
 
@@ -43,11 +36,11 @@ class Column:
     @property
     def called_signal(self) -> bool:
         named = bool(_SIGNAL.search(self.name)) and not (self.unit in SECONDS_PER and is_time_name(self.name))
-        return named or self.unit in (*VOLTAGES, "counts")
+        return named or self.unit in ("V", "mV", "uV", "nV", "counts")
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Table:
     dialect: Dialect
     first_row: int  # counted from 0, among the lines
     width: int  # cells in a usual row
@@ -56,61 +49,49 @@ class Layout:
     widest: int  # cells in the first rows, which are wider than usual where the last columns end early
 
 
-def find_layout(path: Path, lines: list[str], decimal: str | None, warn: Warn) -> Layout:
-    """The layout of the table that begins within `lines`."""
-    places = _sample(lines)
-    if not places:
-        raise _no_table(path, lines)
-    rows = [lines[place] for place in places]
-    heading = next((line for line in reversed(lines[: places[0]]) if line.strip()), "")
-    dialect = find_dialect(path, rows, heading, decimal)
-    delimiter = dialect.plain_delimiter
-    table = [split(row, delimiter) for row in dialect.plain("\n".join(rows)).split("\n")]
+def find_table(source: Source, lines: list[str]) -> Table:
+    """The table that begins within `lines`, judged by its first lines that hold digits."""
+    with_digits = list(islice((index for index, line in enumerate(lines) if re.search(r"\d", line)), _SAMPLE_ROWS))
+    led_by_digits = [index for index in with_digits if re.match(r"[^\w#]*\d", lines[index])]
+    if not (sample := led_by_digits if 4 * len(led_by_digits) >= len(with_digits) else with_digits):
+        raise _no_table(source, lines)
+    rows = [lines[index] for index in sample]
+    dialect = find_dialect(source, rows, next((line for line in reversed(lines[: sample[0]]) if line.strip()), ""))
+    table = list(map(dialect.plain_cells, rows))
     width = Counter(map(len, table)).most_common(1)[0][0]
     if width > MAX_COLUMNS:
-        raise ValueError(f"{path} has {width} columns, over the limit of {MAX_COLUMNS}. Save one sample a line.")
+        raise source.error(f"has {width} columns, over the limit of {MAX_COLUMNS}", "save one sample a line")
     cells = list(zip(*(row for row in table if len(row) == width), strict=True))
     clocks = {index for index in range(width) if _holds_clock(cells[index])}
-    numbers = [_numbers(column) for column in cells]
+    numbers = [list(map(number, column)) for column in cells]
     numeric = {index for index in range(width) if _holds_numbers(cells[index], numbers[index])}
     sparse = {index for index in range(width) if 2 * cells[index].count("") >= len(cells[index])}
     needed = (numeric - sparse or numeric, clocks - sparse)
-    first = next((place for place, line in enumerate(lines) if _is_row(line, dialect, *needed)), None)
+    first = next((index for index, line in enumerate(lines) if _is_row(line, dialect, *needed)), None)
     if first is None or not numeric:
-        raise _no_table(path, rows)
+        raise _no_table(source, rows)
     while first and lines[first - 1] == '""':  # pandas writes this for a lone missing value
         first -= 1
     filled = max(numeric | clocks) + 1
-    names, units, first = _headings(path, lines, first, dialect, filled, warn)
+    names, units, first = _headings(source, lines, first, dialect, filled)
     columns = []
     for index in range(width):
         name, unit = name_and_unit(names[index]) if index < len(names) else ("", None)
         if index < len(units):
             unit = unit_named(units[index]) or unit or ("V" if units[index] == "Voltage" else None)
-        values = np.array(list(map(clock_seconds, cells[index])), float) if index in clocks else numbers[index]
+        values = np.array(list(map(clock_seconds, cells[index])) if index in clocks else numbers[index], float)
         column = Column(index, name, unit, values[np.isfinite(values)], index in clocks, index in sparse)
         if index in numeric | clocks or column.called_signal or column.called_time:  # an error should name these
             columns.append(column)
-    return Layout(dialect, first, width, filled, columns, max(width, _opening_width(table, places, first, len(names))))
+    # Where columns end early the rows only ever get narrower, whereas a damaged row is followed by an intact one.
+    widths = [len(row) for row, index in zip(table, sample, strict=True) if index >= first]
+    tapers = len(widths) > 1 and (widths[0] == widths[1] or widths[0] <= len(names)) and widths == sorted(widths)[::-1]
+    return Table(dialect, first, width, filled, columns, max(width, widths[0]) if tapers else width)
 
 
-def _opening_width(table: list[list[str]], places: list[int], first: int, named: int) -> int:
-    """The width of the first rows, if rows only ever get narrower: a damaged row is followed by a whole one."""
-    widths = [len(row) for row, place in zip(table, places, strict=True) if place >= first]
-    is_steady = len(widths) > 1 and (widths[0] == widths[1] or widths[0] <= named)
-    return widths[0] if is_steady and widths == sorted(widths, reverse=True) else 0
-
-
-def _sample(lines: list[str]) -> list[int]:
-    """The places of lines that are likely to be rows."""
-    with_digits = list(islice(compress(count(), map(_DIGIT.search, lines)), _SAMPLE_ROWS))
-    led_by_digits = [place for place in with_digits if _LED_BY_DIGIT.match(lines[place])]
-    return led_by_digits if 4 * len(led_by_digits) >= len(with_digits) else with_digits
-
-
-def _no_table(path: Path, lines: list[str]) -> NoTable:
+def _no_table(source: Source, lines: list[str]) -> NoTable:
     example = next((f" (one line reads {line.strip()[:40]!r})" for line in reversed(lines) if line.strip()), "")
-    return NoTable(f"{path} has no rows of numbers{example}. Export it again, with one plain number in each cell.")
+    return NoTable(f"{source.path} has no rows of numbers{example}", "export it again, with one number in each cell")
 
 
 def _holds_clock(cells: tuple[str, ...]) -> bool:
@@ -121,23 +102,11 @@ def _holds_clock(cells: tuple[str, ...]) -> bool:
     return 2 * stamps > len(written) and (stamps > 2 or 2 * stamps > len(cells))
 
 
-def _numbers(cells: tuple[str, ...]) -> Array:
-    """NaN where a cell holds none."""
-    with contextlib.suppress(ValueError):
-        if "_" not in "".join(cells):
-            return np.array(cells, float)
-    return np.array(list(map(number, cells)), float)
-
-
-def _holds_numbers(cells: tuple[str, ...], numbers: Array) -> bool:
-    if np.isfinite(numbers).all():
-        return True
-    written = [number(cell) for cell in cells if cell.strip(PADDING)]
-    readable = sum(value is not None for value in written)
-    return readable >= max(len(cells) / 10, len(written) / 3, 1) and (
-        any(value is not None and math.isfinite(value) for value in written)
-        or not {"!", "nan", "NaN"}.isdisjoint(cells)
-    )
+def _holds_numbers(cells: tuple[str, ...], numbers: list[float | None]) -> bool:
+    written = [value for cell, value in zip(cells, numbers, strict=True) if cell.strip(PADDING)]
+    readable = [value for value in written if value is not None]
+    has_signal = any(map(math.isfinite, readable)) or not {"!", "nan", "NaN"}.isdisjoint(cells)
+    return has_signal and len(readable) >= max(len(cells) / 10, len(written) / 3, 1)
 
 
 def _is_row(line: str, dialect: Dialect, numeric: set[int], clocks: set[int]) -> bool:
@@ -153,16 +122,16 @@ def _is_row(line: str, dialect: Dialect, numeric: set[int], clocks: set[int]) ->
 
 
 def _headings(
-    path: Path, lines: list[str], first: int, dialect: Dialect, filled: int, warn: Warn
+    source: Source, lines: list[str], first: int, dialect: Dialect, filled: int
 ) -> tuple[list[str], list[str], int]:
     """The names, the units, and the first line below them: damaged rows there are rows all the same."""
     if dialect.labels:
         return [""] * (filled - len(dialect.labels)) + [label.strip(">:= ") for label in dialect.labels], [], first
-    places = list(islice((place for place in reversed(range(first)) if lines[place].strip(PADDING + ",;")), 5))
-    above = [heading_cells(lines[place], dialect) for place in places]  # the nearest comes first
-    doubtful = len(list(takewhile(bool, map(_may_be_row, (lines[place] for place in places), above))))
+    indices = list(islice((index for index in reversed(range(first)) if lines[index].strip(PADDING + ",;")), 5))
+    above = [heading_cells(lines[index], dialect) for index in indices]  # the nearest comes first
+    doubtful = len(list(takewhile(bool, map(_may_be_row, (lines[index] for index in indices), above))))
     if 0 < doubtful < len(above) and (_is_known_heading(above[doubtful]) or _is_units_row(above[doubtful], filled)):
-        first, places, above, doubtful = places[doubtful - 1], places[doubtful:], above[doubtful:], 0
+        first, indices, above, doubtful = indices[doubtful - 1], indices[doubtful:], above[doubtful:], 0
     has_units = above and (_is_units_row(above[0], filled) or _is_units_below_names(above, filled))
     units = above.pop(0) if has_units else []
     names = above[0] if above else []
@@ -172,13 +141,11 @@ def _headings(
         names = []
     known = _is_known_heading(names)
     if known and 1 < len(names) < filled and not units:
-        raise ValueError(
-            f"{path} names {len(names)} columns in line {places[0] + 1}, but its rows have {filled}. "
-            "Name every column, and part them by semicolons if the numbers hold commas."
-        )
+        problem = f"names {len(names)} columns in line {indices[0] + 1}, but its rows have {filled}"
+        raise source.error(problem, "name every column, and separate them by semicolons if the numbers hold commas")
     worded = (filled > 1 or len(names) == 1) and not _holds_values(names)
     if doubtful and not (worded and 1 < filled <= len(names)):
-        warn(f"{path} has a line above its rows that is no row: line {places[0] + 1}, {lines[places[0]][:40]!r}.")
+        source.warn(f"has a line above its rows that is no row: line {indices[0] + 1}, {lines[indices[0]][:40]!r}")
     return names if len(names) >= filled and (known or worded) else units, units, first
 
 
@@ -194,16 +161,12 @@ def heading_cells(line: str, dialect: Dialect) -> list[str]:
     return ["", *cells[1:]] if dialect.stamped and cells and clock_seconds(cells[0]) is not None else cells
 
 
-def is_time_name(name: str) -> bool:
-    return any(_TIME.fullmatch(folded(word)) for word in [name, *words(name)])
-
-
 def _holds_values(cells: list[str]) -> bool:
     return any(is_number(cell) or clock_seconds(cell) is not None or re.search(r"[:=] ?\d", cell) for cell in cells)
 
 
 def _is_known_heading(cells: list[str]) -> bool:
-    if cells and _TIME.fullmatch(cells[0].lower()):  # Keysight calls its channels 1 and 2
+    if cells and TIME_NAME.fullmatch(cells[0].lower()):  # Keysight calls its channels 1 and 2
         cells = [cell for cell in cells if not re.fullmatch("[1-8]", cell)]
     named = any(is_time_name(cell) or _SIGNAL.search(cell) or name_and_unit(cell)[1] for cell in cells)
     return named and not _holds_values([cell for cell in cells if not re.match("t0 ?=|tinc ?=", cell.lower())])

@@ -1,3 +1,4 @@
+import copy
 import logging
 
 import numpy as np
@@ -5,7 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from galvanic.testbed.files import ReadOptions, read_ecg, read_file, read_text
+from galvanic.testbed import inspect_file
+from galvanic.testbed.files import ReadError, ReadOptions, read_capture, read_ecg, read_file, read_folder, read_text
+from galvanic.testbed.files.errors import FLAGS
+from galvanic.testbed.point.recorded_interference import recorded_envelope
 
 AT_250 = ReadOptions(sample_rate_hz=250)
 
@@ -115,6 +119,38 @@ def test_a_comma_in_a_name_does_not_split_decimal_commas(write, wave, refused):
 def test_a_footer_is_no_sample(write, wave):
     reading = read_file(write([*map(str, wave), "End of recording"]), AT_250)
     assert (reading.samples, "line 501" in reading.warnings[0]) == (500, True)
+
+
+@pytest.mark.parametrize(("mark", "count"), [("lead off", 240), ("20000,oops", 101)])
+def test_a_long_stretch_without_samples_at_the_end_is_a_gap(write, mark, count):
+    reading = read_file(write(["time (ms),ecg", *(f"{4 * i},{i % 7}" for i in range(5000)), *[mark] * count]))
+    assert np.flatnonzero(np.isnan(reading.values)).tolist() == list(range(5000, 5000 + count))
+
+
+@pytest.mark.parametrize("given", [True, False])
+def test_a_rate_that_no_ecg_has_is_refused_given_or_found(write, wave, refused, given):
+    rows = ["ecg", *map(str, wave)] if given else ["time (s),ecg", *(f"{2 * i},{mv}" for i, mv in enumerate(wave))]
+    path, options = write(rows, "cohort/ana.csv"), ReadOptions(sample_rate_hz=0.5 if given else None)
+    for read in (read_ecg, inspect_file):
+        refused(read, path, "0.5 Hz, too slow.*--sample-rate", options)
+    refused(read_folder, path.parent, "0.5 Hz, too slow.*data.sample_rate_hz", options)
+    assert read_capture(path, options).sample_rate_hz == 0.5
+
+
+def test_each_caller_words_the_remedy_and_leaves_the_files_name_alone(write, wave):
+    path = write(list(map(str, wave)), "cohort/a --lead $lead.csv")
+    cause = f"{path} has no time column and names no sample rate"
+    for read, remedy in (
+        (lambda: read_folder(path.parent), "Set data.sample_rate_hz"),
+        (lambda: read_folder(path.parent, wording=FLAGS), "Pass --sample-rate"),
+        (lambda: recorded_envelope(str(path), ReadOptions(), 4e5, 5e4), "Set interference.sample_rate_hz"),
+    ):
+        with pytest.raises(ReadError) as caught:
+            read()
+        assert str(caught.value) == f"{cause}. {remedy}."
+    from_worker = copy.copy(caught.value)  # rebuilt as between processes
+    assert str(from_worker) == str(caught.value)
+    assert from_worker.worded({"sample_rate_hz": "fill in the rate"}) == f"{cause}. Fill in the rate."
 
 
 def test_line_numbers_and_values_hold_across_blocks(write):

@@ -6,7 +6,8 @@ import zlib
 import numpy as np
 import pytest
 
-from galvanic.testbed.files import ReadOptions, errors, read_file, read_text
+from galvanic.pipeline.data import limits
+from galvanic.testbed.files import ReadOptions, read_file, read_text, text
 
 SIGNAL = "rec.dat 16 200/mV 16 0 0 0 0 I"
 
@@ -42,13 +43,13 @@ def test_text_past_a_limit(write, refused_cheaply, content, words):
 
 
 def test_a_huge_file(write, refused, refused_cheaply):
-    os.truncate(path := write("1\n"), errors.MAX_FILE_BYTES + 1)
+    os.truncate(path := write("1\n"), limits.MAX_FILE_BYTES + 1)
     refused_cheaply(path, "over the limit")
     refused(read_text, path, "over the limit")
 
 
 def test_too_many_lines(write, refused, monkeypatch):
-    monkeypatch.setattr(errors, "MAX_SAMPLES", 100)
+    monkeypatch.setattr(text, "MAX_SAMPLES", 100)
     refused(read_file, write("1\r" * 101), "over 100 lines", ReadOptions(sample_rate_hz=250))
 
 

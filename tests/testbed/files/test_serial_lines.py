@@ -83,11 +83,10 @@ def owner(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["-"])
 @pytest.mark.parametrize(("count", "ending"), [(0, (0, "accepted")), (3000, (1, "locked"))])
-def test_live_does_not_end_accepted_after_the_lead_came_off(galvanic, owner, write, monkeypatch, source, count, ending):
+def test_live_does_not_end_accepted_after_the_lead_came_off(galvanic, owner, write, monkeypatch, count, ending):
     gallery, lines = owner
     with write(["time (ms),ecg", *lines, *["lead off"] * count]).open() as stdin:
         monkeypatch.setattr(sys, "stdin", stdin)
-        status, out, _ = galvanic("live", "ann", source, "--gallery", gallery, "--fast")
+        status, out, _ = galvanic("live", "ann", "--gallery", gallery)
     assert (status, out.split()[-1]) == ending
