@@ -158,15 +158,10 @@ def files_read(name: str, folder: Path, people: int | None = None) -> list[Path]
 
     Of a large database only the first `people` and the index count, so that fetching more of it changes no run.
     """
-    if people and DATABASES[name].is_large:
-        return files_of_people(name, folder, people)
-    return sorted(filter(Path.is_file, map(folder.joinpath, database_files(name, folder))), key=Path.as_posix)
-
-
-def files_of_people(name: str, folder: Path, people: int) -> list[Path]:
-    """The files that the recordings of the first `people` are read from, with the index."""
-    records = {entry.file.with_suffix("") for entry in of_first_people(_entries(name, folder), people)}
     files = sorted(database_files(name, folder))
+    if not (people and DATABASES[name].is_large):
+        return sorted(filter(Path.is_file, map(folder.joinpath, files)), key=Path.as_posix)
+    records = {entry.file.with_suffix("") for entry in of_first_people(_entries(name, folder), people)}
     return [folder / file for file in files if file.with_suffix("") in records or str(file) == DATABASES[name].index]
 
 
