@@ -12,13 +12,13 @@ from ..channel import Link, Waveform, to_baseband, to_passband
 from ..channel.response import hertz
 from ..channel.waveform import Array, Band
 from .bench_file import HIGHEST_VPP, LOWEST_VPP, BenchFile
+from .capture.ranging import Ranging
 from .drivers import GENERATORS, SCOPES, driver_for
 from .measure.sounding import drive_admittance_s
 from .measure.tones import slowed
 from .roles import Cost, Inputs, Trace
 from .safety.current import CurrentGuard
 from .safety.interlock import Interlock
-from .scpi.ranging import Ranging
 from .scpi.session import Session, retried
 
 _PLAYED_PER_CYCLE = 10  # samples; with fewer, a generator's output filter costs the carrier over 0.15 dB

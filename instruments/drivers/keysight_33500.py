@@ -13,8 +13,7 @@ from ...channel.waveform import Array
 from ..roles import Playback
 from ..scpi.answers import block_header
 from ..scpi.session import Session
-from .models import model
-from .scpi import is_set, load_ohm, require
+from .common import is_set, load_ohm, model, require
 
 _OTHER_MODES = ("AM", "FM", "PM", "FSK", "BPSK", "SUM", "SWE")
 

@@ -7,8 +7,7 @@ import numpy as np
 from ...channel.waveform import Array
 from ..roles import Inputs, Trace
 from ..scpi.session import Session
-from .models import check_inputs, model
-from .scpi import Preamble, parse_preamble, set_up_inputs
+from .common import Preamble, check_inputs, model, parse_preamble, set_up_inputs
 
 # It sets its own depth. These are half the least that a model is sold with, for when both channels of a pair are on.
 _SURE_DEPTH, _SMALL_DEPTH = 500_000, 50_000

@@ -12,8 +12,7 @@ from ...channel.waveform import Array
 from ..roles import Playback
 from ..scpi.answers import Answer, block_header
 from ..scpi.session import InstrumentError, Session, retried
-from .samples import check_same
-from .scpi import is_set, load_ohm, require
+from .common import check_same, is_set, load_ohm, require
 
 log = logging.getLogger("galvanic")
 _PACKET, _FEWEST_POINTS = 16_384, 8

@@ -5,8 +5,7 @@ import numpy as np
 from ...channel.waveform import Array
 from ..roles import Inputs, Trace, one_two_five
 from ..scpi.session import Session
-from .models import channel_count, check_inputs
-from .scpi import Preamble, parse_preamble, set_up_inputs
+from .common import Preamble, channel_count, check_inputs, parse_preamble, set_up_inputs
 
 _DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000, 24_000_000)  # of one channel alone
 _SHARES = {1: 1, 2: 2, 3: 4, 4: 4}  # into which the memory is split, by the number of channels in use

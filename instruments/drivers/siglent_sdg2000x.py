@@ -14,7 +14,7 @@ from ...channel.waveform import Array
 from ..roles import Playback
 from ..scpi.answers import Answer, parse_number
 from ..scpi.session import Session
-from .samples import check_same
+from .common import check_same
 
 _NAMES = ("galvanic1", "galvanic2")
 _FEWEST_POINTS = 8  # a shorter waveform is reported to keep the unit from booting

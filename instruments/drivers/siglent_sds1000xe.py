@@ -8,7 +8,7 @@ import numpy as np
 
 from ..roles import Inputs, Trace, one_two_five
 from ..scpi.session import Session
-from .models import channel_count, check_inputs
+from .common import channel_count, check_inputs
 
 _DEPTHS = {7_000: "7K", 70_000: "70K", 700_000: "700K", 7_000_000: "7M"}  # with both channels of a pair on
 _DIVISIONS, _USED_DIVISIONS, _CODES_PER_DIVISION, _PAGE = 14, 6.8, 25, 1_000_000

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TypeVar
 
+from ..errors import SLOWEST_BYTES_PER_S, Patience
 from .answers import Answer, parse_number
 from .transports import Transport, connect, is_raw_socket
-from .transports.deadline import SLOWEST_BYTES_PER_S, Patience
 from .transports.usb import MissingLibraryError
 
 T = TypeVar("T")

@@ -14,12 +14,12 @@ from ...channel.response import hertz
 from ...channel.waveform import Array, Band, fast_length, resampled
 from ..bench import symbols_within, to_envelope
 from ..bench_file import BenchFile, LoopBack
+from ..capture.alignment import QUIET_S, Match, find_burst
 from ..measure.sounding import drive_admittance_s
 from ..roles import Cost, Trace
 from ..safety.current import CurrentGuard
 from ..safety.interlock import check_confirmed, check_current
 from ..scpi.session import InstrumentError
-from .matching import QUIET_S, Match, find_burst
 from .streams import Streams
 
 USABLE_SHARE = 0.47  # of the sample rate. Above it a card's own filters cut in

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...channel.waveform import Array
 from ..bench_file import SoundCardPort
+from ..errors import within
 from ..scpi.session import InstrumentError
-from ..scpi.transports.deadline import within
 from .devices import Kind, SoundDevice, accepted_rates_hz, find_device, library
 from .server import Route, route_of
 

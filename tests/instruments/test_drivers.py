@@ -15,9 +15,9 @@ from galvanic.channel import Channel
 from galvanic.channel.waveform import Band
 from galvanic.instruments import Bench, BenchFile, EmulatedBench, InstrumentError, check_bench
 from galvanic.instruments.drivers import GENERATORS, SCOPES, driver_for, keysight_infiniivision, rigol_ds1000z
+from galvanic.instruments.drivers.common import parse_preamble
 from galvanic.instruments.drivers.ecg_board import record_ecg
 from galvanic.instruments.drivers.nanovna import open_nanovna
-from galvanic.instruments.drivers.scpi import parse_preamble
 from galvanic.instruments.scpi.answers import Answer, block_header, parse_number
 
 

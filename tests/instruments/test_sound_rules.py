@@ -6,7 +6,7 @@ from scipy import signal
 
 from galvanic.channel import MODEMS, Channel, Link, Waveform, judge_current, to_passband
 from galvanic.instruments import BenchFile
-from galvanic.instruments.sound.matching import find_burst
+from galvanic.instruments.capture.alignment import find_burst
 
 RATE_HZ, DELAY = 192_000, 9000
 PORT = {"output": "card", "input": 3, "output_full_scale_v": 1, "input_full_scale_v": 1}

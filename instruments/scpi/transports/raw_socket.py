@@ -5,7 +5,7 @@ import socket
 import struct
 import sys
 
-from .deadline import Patience
+from ...errors import Patience
 
 _SHORT_ANSWER, _LONGEST_PIECE = 4096, 1 << 20
 _NO_LINGERING = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)

@@ -9,8 +9,8 @@ import socket
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from ...errors import SLOWEST_BYTES_PER_S, within
 from . import usb
-from .deadline import SLOWEST_BYTES_PER_S, within
 
 log = logging.getLogger("galvanic")
 T = TypeVar("T")

@@ -2,8 +2,12 @@
 
 import contextlib
 import math
+import re
 from typing import NamedTuple
 
+import numpy as np
+
+from ...channel.waveform import Array
 from ..roles import Inputs
 from ..scpi.answers import parse_number
 from ..scpi.session import Session
@@ -61,3 +65,31 @@ def set_up_inputs(session: Session, inputs: Inputs) -> None:
     source = "EXT" if inputs.trigger == "ext" else f"CHAN{inputs.trigger}"
     session.write(":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":TRIG:MODE EDGE", f":TRIG:EDGE:SOUR {source}")
     session.write(":TRIG:EDGE:SLOP POS", ":TRIG:EDGE:LEV 1", ":TRIG:SWE NORM")
+
+
+def model(session: Session) -> str:
+    """Without spaces and hyphens, which makers place as they please: DSOX3024T, DS1054Z, SDS1202XE."""
+    return re.sub(r"[ -]", "", session.identity.split(",")[1]).upper()
+
+
+def channel_count(session: Session) -> int:
+    """Of a scope. All three makers end a model's number with it."""
+    return 2 if re.search(r"\d{3}2", model(session)) else 4
+
+
+def check_inputs(session: Session, inputs: Inputs, has_external: bool) -> None:
+    count = channel_count(session)
+    if max(inputs.channels) > count:
+        raise ValueError(
+            f"{session.name} has {count} channels, and the bench file uses channel {max(inputs.channels)}. "
+            'Choose another. With trigger_channel = "ext", the sync pulse needs none.'
+        )
+    if inputs.trigger == "ext" and not has_external:
+        raise ValueError(f"{session.name} has no external trigger input. Give trigger_channel a channel's number.")
+
+
+def check_same(session: Session, held: Array, sent: Array) -> None:
+    if len(held) != len(sent):
+        raise session.error(f"holds other samples than it was sent: length {len(held)}, not {len(sent)}")
+    if wrong := np.count_nonzero(held != sent):
+        raise session.error(f"holds other samples than it was sent: {wrong} of {len(sent)} differ")
