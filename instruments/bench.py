@@ -1,154 +1,112 @@
-"""A generator and a scope as the medium: upload, arm, fire, read back."""
+"""A device behind the interlock, as a medium: fit a burst to it, play that, and retry until the record is good."""
 
 import contextlib
 import math
-from collections.abc import Callable
-from dataclasses import asdict, replace
-from typing import Any, Self
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from ..channel import Link, Waveform, to_baseband, to_passband
+from ..channel.link.burst import SAMPLES_PER_SYMBOL
 from ..channel.response import hertz
-from ..channel.waveform import Array, Band
+from ..channel.waveform import Array, Band, resampled
 from .bench_file import HIGHEST_VPP, LOWEST_VPP, BenchFile
+from .capture.alignment import Aligner
 from .capture.ranging import Ranging
-from .drivers import GENERATORS, SCOPES, driver_for
+from .device import WIDEST_BAND, Capabilities, Cost, Input, Record
+from .errors import TRIES, Fault, InstrumentError
 from .measure.sounding import drive_admittance_s
-from .measure.tones import slowed
-from .roles import Cost, Inputs, Trace
-from .safety.current import CurrentGuard
-from .safety.interlock import Interlock
-from .scpi.session import Session, retried
+from .opening import open_device
+from .planning import check_band, playing_rate_hz, symbols_within
+from .safety.interlock import RESTING_POINTS, Interlock
 
-_PLAYED_PER_CYCLE = 10  # samples; with fewer, a generator's output filter costs the carrier over 0.15 dB
+Records = dict[Input, Record]
 _RECORDED_PER_CYCLE = 4
-_RANGING_TRIES = 8
+_MOST_RANGES, _DROPOUT_TRIES = 8, 6
 _FIRST_GUESS = 0.01  # of a body's gain
 _QUIET_V = 1e-4  # a first guess at the peak of what arrives when nothing is played
-_OVERHEAD_S = 0.5  # of one capture, for commands and arming; an assumption
+_CREST_ALLOWANCE = 0.8  # near half the sample rate, the true peak of a test signal lies well above its samples
 
 
 class Bench:
-    """Use it in a `with` block. It is a `Medium`, and `capture` gives the scope's record as it came."""
+    """The bench file's device, for a `with` block. It is a `Medium`, and `capture` gives the record as it came.
 
-    lowest_vpp, highest_vpp = LOWEST_VPP, HIGHEST_VPP
+    `record` is told all that is said to the instruments.
+    """
+
+    lowest_vpp, highest_vpp = LOWEST_VPP, HIGHEST_VPP  # between which test signals are played
     assumptions: tuple[str, ...] = ()
 
     def __init__(
         self, file: BenchFile, *, person_confirmed: bool = False, record: Callable[[str], None] | None = None
     ) -> None:
-        if file.sound_card:
-            raise ValueError("this bench file has a [sound_card], and Bench drives instruments. Use open_bench.")
-        if not (file.generator and file.scope):
-            raise ValueError("the bench file needs a [generator] and a [scope], or a [sound_card]. Add them.")
-        self.file, self.identities = file, dict[str, str]()
-        self._guard = CurrentGuard(file)
-        self._window: tuple[float, float] | None = None
-        self._signal_channel = file.scope.channel
-        self._current_channel = file.current_sense.channel if file.current_sense else None
-        self._ranges = {self._signal_channel: Ranging(_FIRST_GUESS * file.preamplifier_gain)}
-        if self._current_channel:
-            # At first for a short circuit. After clipping, for the limit, so that one more shot settles the matter.
-            sensitivity = file.sensed_volts_per_ampere
-            limit_v = math.sqrt(2) * file.current_limit_ma / 1e3 * sensitivity
-            self._ranges[self._current_channel] = Ranging(sensitivity / file.source_ohm, after_clipping_v=limit_v)
-
+        self.file, self._note = file, record or (lambda line: None)
         with contextlib.ExitStack() as stack:
-
-            def connect(role: str, address: str) -> Session:
-                session = Session(role, address, file.backend, file.timeout_s, record)
-                stack.callback(session.close)
-                self.identities[role] = session.identity
-                return session
-
-            session = connect("generator", file.generator.address)
-            self._generator = driver_for(session.identity, GENERATORS, session.name)(session, file.generator.channel)
-            self._interlock = Interlock(self._generator, file, person_confirmed=person_confirmed)
+            device = self._device = open_device(file, record, stack)
+            caps = self._caps = Capabilities.of(device)
+            self._interlock = Interlock(device, caps, file, person_confirmed)
             stack.callback(self._interlock.close)
-            self._interlock.take_over()
-
-            session = connect("scope", file.scope.address)
-            inputs = Inputs(tuple(self._ranges), file.scope.trigger_channel)
-            self._scope = driver_for(session.identity, SCOPES, session.name)(session, inputs)
-            self._sessions = stack.pop_all()
+            self._stack = stack.pop_all()
+        self.identities, self.assumptions = dict(caps.identities), tuple(caps.assumptions)
+        self.is_emulated, self.senses_current = caps.is_emulated, file.current_sense is not None
+        self.lowest_vpp, self.highest_vpp = self.vpp_range = self._interlock.vpp_range
+        self.highest_vpp *= _CREST_ALLOWANCE if caps.relative_bandwidth > 0.2 else 1
+        self.highest_hz = caps.relative_bandwidth * self._set_rates(1e12, 1e6)
+        self._aligner = None if caps.triggered else Aligner(device, caps)
+        self._rangings = self._new_rangings(_FIRST_GUESS)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._sessions.close()
-
-    @property
-    def is_emulated(self) -> bool:
-        return all("EMULATED" in identity for identity in self.identities.values())
-
-    @property
-    def senses_current(self) -> bool:
-        return self._current_channel is not None
-
-    @property
-    def highest_hz(self) -> float:
-        return self._generator.fastest_hz / _PLAYED_PER_CYCLE
-
-    def longest_s(self, played_hz: float, recorded_hz: float) -> float:
-        """The longest burst that both instruments' memory holds at these sample rates."""
-        return min(self._interlock.most_points / played_hz, self._scope.longest_s(recorded_hz))
+        self._stack.close()
 
     def __call__(self, sent: Waveform) -> Waveform:
-        return to_envelope(self.capture(sent), sent)
+        return to_baseband(self.capture(sent).volts(), sent.carrier_hz, sent.sample_rate_hz)
 
-    def capture(self, sent: Waveform) -> Trace:
+    def capture(self, sent: Waveform) -> Record:
         """Play the envelope `sent` on its carrier, and record the volts ahead of the preamplifier."""
-        played_hz, recorded_hz = self._rates_hz(sent.carrier_hz, sent.sample_rate_hz)
-        trace = self.play(to_passband(sent, played_hz), recorded_hz)
-        if trace.clipped:
-            raise self._scope.session.error("clips even on its widest range. Lower the preamplifier's gain")
-        return trace
+        played_hz, recorded_hz = self._rates_hz(sent.carrier_hz, sent.sample_rate_hz / SAMPLES_PER_SYMBOL)
+        return self._unclipped(self.play(to_passband(sent, played_hz), recorded_hz))
 
-    def play(self, volts: Waveform, recorded_hz: float) -> Trace:
-        """Play real open-circuit volts, again on other ranges if need be. It is clipped only if the widest is."""
-        self._guard.check_not_stopped()
-        if volts.duration_s > self.longest_s(volts.sample_rate_hz, recorded_hz):
-            raise ValueError(f"{volts.duration_s:.3g} s is more than these instruments' memory holds. Shorten it.")
+    def play(self, volts: Waveform, recorded_hz: float) -> Record:
+        """Play real open-circuit volts, within the current limits, until the record is whole.
+
+        It is recorded at about `recorded_hz` or above, or else at the device's one rate. It is clipped only if it
+        clips time and again on the widest range.
+        """
+        volts, guard = self._fitted(volts, recorded_hz), self._interlock.guard
         self._interlock.load(volts)
-        for ranging in self._ranges.values():
-            ranging.begin(float(np.abs(volts.samples).max()))
-        for _ in range(_RANGING_TRIES):
-            traces = retried(lambda: self._shot(volts, recorded_hz))
-            accepted = [self._ranges[channel].accepts(trace) for channel, trace in traces.items()]
-            if all(accepted):
-                break
 
-        received = traces[self._signal_channel].divided(self.file.preamplifier_gain)
-        if self._current_channel is None:
+        def shot() -> Records:
+            records = self._interlock.play(self._aligner.silence(volts) if self._aligner else (0, 0))
+            if ranging := self._rangings.get("current"):  # a current that cannot be judged is not played again
+                guard.require_unclipped(records["current"].clipped and ranging.range_v == ranging.ranges_v[-1])
+            return self._aligner.aligned(records, volts) if self._aligner else records
+
+        records = self._acquired(shot, self._rangings, float(np.abs(volts.samples).max()))
+        received = records["signal"].divided(self.file.preamplifier_gain)
+        if "current" not in records:
             return received
-        current = traces[self._current_channel].divided(self.file.sensed_volts_per_ampere)
-        self._guard.require_unclipped(current)
-        return replace(received, current=current)
+        guard.require_unclipped(records["current"].clipped)
+        return replace(received, current=records["current"].divided(self.file.sensed_volts_per_ampere))
 
     def listen(self, duration_s: float, highest_hz: float) -> Waveform:
-        """The volts ahead of the preamplifier with every output off, fast enough to hold that frequency."""
-        recorded_hz, channel = _RECORDED_PER_CYCLE * highest_hz, self._signal_channel
-        if duration_s > (longest_s := self._scope.longest_s(recorded_hz)):
-            raise ValueError(f"the scope holds {longest_s:.3g} s of this band, not {duration_s:g}. Listen for less.")
-        ranging = Ranging(self.file.preamplifier_gain)
-        ranging.begin(_QUIET_V)
-
-        def shot() -> Trace:
-            self._set_window(duration_s, recorded_hz)
-            self._scope.set_scale(channel, ranging.scale_v)
-            self._scope.arm()
-            self._scope.force(duration_s)
-            return self._read(channel, duration_s, recorded_hz, {})
-
+        """The volts ahead of the preamplifier while nothing is played, fast enough to hold that frequency."""
+        listen, recorded_hz = self._caps.listen, _RECORDED_PER_CYCLE * highest_hz
+        if highest_hz > (most_hz := WIDEST_BAND * self._set_rates(recorded_hz, recorded_hz)):
+            raise ValueError(
+                f"{self._caps.label} records up to {hertz(most_hz)}, not {hertz(highest_hz)}. Lower link.carrier_hz."
+            )
+        assert listen
         self._interlock.switch_off()
-        for _ in range(_RANGING_TRIES):
-            if ranging.accepts(trace := retried(shot)):
-                break
-        if trace.clipped:
-            raise self._scope.session.error("clips even on its widest range. Lower the preamplifier's gain")
-        volts = slowed(trace.divided(self.file.preamplifier_gain).volts(), recorded_hz)
+        rangings = self._new_rangings(1)
+        rangings.pop("current", None)
+        record = self._acquired(lambda: {"signal": listen(duration_s)}, rangings, _QUIET_V)["signal"]
+        volts = self._unclipped(record).divided(self.file.preamplifier_gain).decimated(recorded_hz)
         return volts.with_samples(volts.samples[: round(duration_s * volts.sample_rate_hz)])
 
     def drive_admittance_s(self, band: Band, link: Link | None = None) -> tuple[Array, Array]:
@@ -159,78 +117,90 @@ class Bench:
         """
         return drive_admittance_s(self, band, link)
 
+    def longest_s(self, played_hz: float, recorded_hz: float) -> float:
+        """The longest burst that the device holds, when it is asked for these sample rates."""
+        rate_hz = self._set_rates(played_hz, recorded_hz)
+        count = self._aligner.most_samples if self._aligner else self._device.max_samples - 2 * RESTING_POINTS
+        return count / rate_hz
+
     def burst_symbols(self, link: Link) -> int:
-        """The longest burst of this link that fits both instruments' memory."""
-        played_hz, recorded_hz = self._rates_hz(link.carrier_hz, 2 * link.symbol_rate_hz)
-        return symbols_within(link, self.longest_s(played_hz, recorded_hz))
+        """The longest burst of this link that the device carries. A link that it cannot carry is refused."""
+        return symbols_within(link, self.longest_s(*self._rates_hz(link.carrier_hz, link.symbol_rate_hz)))
 
     def cost(self, sent: Waveform) -> Cost:
         """A rough estimate for one capture on real instruments."""
-        played_hz, recorded_hz = self._rates_hz(sent.carrier_hz, sent.sample_rate_hz)
-        points = len(self._ranges) * self._scope.points(sent.duration_s, recorded_hz)
-        upload_s = 2 * sent.duration_s * played_hz / self._generator.bytes_per_s
-        return Cost(_OVERHEAD_S + upload_s + 2 * sent.duration_s + points / self._scope.bytes_per_s, points)
+        played_hz, _ = self._rates_hz(sent.carrier_hz, sent.sample_rate_hz / SAMPLES_PER_SYMBOL)
+        if self._caps.estimate_cost:
+            return self._caps.estimate_cost(sent.duration_s)
+        points = (1 + self.senses_current) * round(sent.duration_s * played_hz)
+        return Cost(2 * sent.duration_s + self._caps.delay_s, 4 * points)
 
-    def _rates_hz(self, carrier_hz: float, envelope_hz: float) -> tuple[float, float]:
-        played_hz = playing_rate_hz(carrier_hz, envelope_hz)
-        if played_hz > self._generator.fastest_hz:
-            raise ValueError(
-                f"a {hertz(carrier_hz)} carrier takes {played_hz / 1e6:g} MSa/s, and {self._generator.session.name} "
-                f"plays up to {self._generator.fastest_hz / 1e6:g}. Lower link.carrier_hz."
-            )
-        return played_hz, _RECORDED_PER_CYCLE * (carrier_hz + envelope_hz / 2)
+    def _set_rates(self, played_hz: float, recorded_hz: float) -> float:
+        """Ask for these rates, and give the one at which the device then plays."""
+        self._caps.set_rates(played_hz, recorded_hz)
+        return self._device.sample_rate_hz
 
-    def _shot(self, volts: Waveform, recorded_hz: float) -> dict[int, Trace]:
-        """Play the loaded burst once, and give each channel's record in volts at the scope."""
-        window = volts.duration_s, recorded_hz
-        self._set_window(*window)
-        for channel, ranging in self._ranges.items():
-            self._scope.set_scale(channel, ranging.scale_v)
-        self._scope.arm()
-        with self._interlock.playing() as playback:
-            self._scope.wait(volts.duration_s)
+    def _rates_hz(self, carrier_hz: float, symbol_rate_hz: float) -> tuple[float, float]:
+        check_band(carrier_hz, symbol_rate_hz, self.highest_hz)
+        wanted_hz = playing_rate_hz(carrier_hz, SAMPLES_PER_SYMBOL * symbol_rate_hz, self._caps.relative_bandwidth)
+        recorded_hz = _RECORDED_PER_CYCLE * (carrier_hz + symbol_rate_hz)
+        return self._set_rates(wanted_hz, recorded_hz), recorded_hz
 
-        generator = {key: None if value == math.inf else value for key, value in asdict(playback).items()}
-        traces = {}
-        if channel_of_current := self._current_channel:  # first, so that no later failure leaves it unjudged
-            traces[channel_of_current] = current = self._read(channel_of_current, *window, generator)
-            self._guard.judge(current.divided(self.file.sensed_volts_per_ampere), volts)
-        traces[self._signal_channel] = self._read(self._signal_channel, *window, generator)
-        return traces
+    def _fitted(self, volts: Waveform, recorded_hz: float) -> Waveform:
+        """The volts at the device's rate, if they fit its band and its memory."""
+        if volts.carrier_hz or np.iscomplexobj(volts.samples):
+            raise ValueError("a bench plays real volts, and this is an envelope. Pass it through to_passband.")
+        if volts.duration_s > (longest_s := self.longest_s(volts.sample_rate_hz, recorded_hz)):
+            raise ValueError(f"{volts.duration_s:.3g} s is more than the {longest_s:.3g} s in memory. Shorten it.")
+        if volts.sample_rate_hz == (rate_hz := self._device.sample_rate_hz):
+            return volts
+        fitted = Waveform(resampled(volts.samples, rate_hz / volts.sample_rate_hz).real, rate_hz)
+        if np.mean(fitted.samples**2) < 0.9 * np.mean(volts.samples**2):
+            raise ValueError(f"{self._caps.label} plays up to {hertz(self.highest_hz)}. Lower the frequency.")
+        return fitted
 
-    def _set_window(self, duration_s: float, recorded_hz: float) -> None:
-        if self._window != (duration_s, recorded_hz):
-            self._window = None
-            self._scope.set_window(duration_s, recorded_hz)
-            self._window = duration_s, recorded_hz
+    def _new_rangings(self, body_gain: float) -> dict[Input, Ranging]:
+        file, ranges_v = self.file, self._caps.input_ranges_v
+        if not ranges_v:
+            return {}
+        rangings: dict[Input, Ranging] = {"signal": Ranging(ranges_v, body_gain * file.preamplifier_gain)}
+        if sensitivity := file.sensed_volts_per_ampere:
+            # At first for a short circuit. After clipping, for the limit, so that one more burst settles the matter.
+            limit_v = math.sqrt(2) * file.current_limit_ma / 1e3 * sensitivity
+            rangings["current"] = Ranging(ranges_v, sensitivity / file.source_ohm, limit_v)
+        return rangings
 
-    def _read(self, channel: int, duration_s: float, recorded_hz: float, generator: dict[str, Any]) -> Trace:
-        trace = self._scope.read(channel)
-        if trace.sample_rate_hz < 0.6 * recorded_hz or len(trace.codes) < duration_s * trace.sample_rate_hz:
-            raise self._scope.session.error(
-                f"recorded {len(trace.codes)} points at {trace.sample_rate_hz:g} Sa/s, too few for the burst"
-            )
-        scope = {**trace.settings, "volts_per_division": self._ranges[channel].scale_v}
-        return replace(trace, settings={"scope": scope, "generator": generator})
+    def _acquired(self, shot: Callable[[], Records], rangings: Mapping[Input, Ranging], peak_v: float) -> Records:
+        """Repeat a shot on other ranges, and after a failure or clipping, until it is good or the tries are spent."""
+        for ranging in rangings.values():
+            ranging.begin(peak_v)
+        faults, range_changes = Counter[Fault](), 0
+        while True:
+            try:
+                for input, ranging in rangings.items():
+                    self._caps.set_range(input, ranging.range_v)
+                records = shot()
+                accepted = [ranging.accepts(records[input]) for input, ranging in rangings.items()]
+                if not all(accepted) and (range_changes := range_changes + 1) < _MOST_RANGES:
+                    continue
+                if any(record.clipped for record in records.values()) and faults["clipping"] < TRIES - 1:
+                    raise InstrumentError(f"an input of {self._caps.label} clipped", fault="clipping")
+                if not (np.ptp(records["signal"].codes) or records["signal"].clipped):
+                    raise InstrumentError(f"the input of {self._caps.label} is dead silent", fault="silence")
+                return {input: self._caps.calibrated(input, record) for input, record in records.items()}
+            except InstrumentError as error:
+                self._note(f"! {error}")
+                faults[error.fault] += 1
+                if faults[error.fault] >= (_DROPOUT_TRIES if error.fault == "dropout" else TRIES):
+                    remedy = self._caps.remedies.get(error.fault, "")
+                    problem = f"{error.problem}, in {faults[error.fault]} tries{'. ' * bool(remedy)}{remedy}"
+                    raise InstrumentError(problem, error.command, error.fault) from error.__cause__
+
+    def _unclipped(self, record: Record) -> Record:
+        if record.clipped:
+            remedy = "Lower the preamplifier's gain, the input's own, or link.current_ma."
+            raise InstrumentError(f"the input of {self._caps.label} clips. {remedy}", fault="clipping")
+        return record
 
 
-def symbols_within(link: Link, longest_s: float) -> int:
-    """The link's longest burst that takes no more time than this."""
-    symbols = min(int(0.9 * longest_s * link.symbol_rate_hz), link.burst_symbols)  # bursts are padded a little
-    try:
-        return replace(link, burst_symbols=symbols).burst_symbols
-    except ValueError:
-        raise ValueError(
-            f"this bench holds {longest_s:.3g} s at a {hertz(link.carrier_hz)} carrier, too little for one "
-            f"frame at link.symbol_rate_hz = {link.symbol_rate_hz:g}. Raise the symbol rate or lower the carrier."
-        ) from None
-
-
-def playing_rate_hz(carrier_hz: float, envelope_hz: float) -> float:
-    """A whole multiple of the envelope's rate, at which a generator plays its carrier well."""
-    highest_hz = carrier_hz + envelope_hz / 3
-    return envelope_hz * math.ceil(_PLAYED_PER_CYCLE * highest_hz / envelope_hz)
-
-
-def to_envelope(trace: Trace, sent: Waveform) -> Waveform:
-    return to_baseband(trace.volts(), sent.carrier_hz, sent.sample_rate_hz)
+open_bench = Bench

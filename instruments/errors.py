@@ -1,29 +1,69 @@
-"""What can go wrong on a bench."""
+"""What can go wrong on a bench, and the deadlines and retries that deal with it."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import Literal, TypeVar
+
+T = TypeVar("T")
+Fault = Literal["communication", "trigger", "upload", "dropout", "clipping", "silence", "device"]
+TRIES = 3
+SLOWEST_BYTES_PER_S = 20e3  # an assumption: a fifth of the slowest rate that any driver expects
+
+
+class InstrumentError(RuntimeError):
+    """An instrument did not answer, or did not do as it was told.
+
+    `problem` is the message without the last `command`, and `fault` is the kind of failure.
+    """
+
+    def __init__(self, problem: str = "", command: str = "", fault: Fault = "communication") -> None:
+        super().__init__(f"{problem} (last command: {command})" if command else problem)
+        self.problem, self.command, self.fault = problem, command, fault
+
+
+class UnsafeError(ValueError):
+    """Something was refused, or the bench was stopped, for safety's sake. No output is on.
+
+    The message is the `reason`, followed by the `outcome`, such as that nothing was sent.
+    """
+
+    def __init__(self, reason: str = "", outcome: str = "") -> None:
+        super().__init__(f"{reason} {outcome}".strip())
+        self.reason, self.outcome = reason, outcome
 
 
 class OutputUnconfirmedError(RuntimeError):
     """The output could not be confirmed off. This is no InstrumentError, so that nothing retries past it."""
 
 
-T = TypeVar("T")
-SLOWEST_BYTES_PER_S = 20e3  # an assumption: a fifth of the slowest rate that any driver expects
+def retried(attempt: Callable[[], T]) -> T:
+    for _ in range(TRIES - 1):
+        with contextlib.suppress(InstrumentError):
+            return attempt()
+    return attempt()
 
 
-class Patience:
-    """The timeout, and more for each byte that has moved. So a long transfer may finish, and a trickle may not."""
+def insist(switch_off: Callable[[], None]) -> None:
+    """Try several times to switch an output off, and raise the alarm if that fails."""
+    try:
+        retried(switch_off)
+    except InstrumentError as error:
+        message = f"THE OUTPUT MAY STILL BE ON. Take the electrodes off and switch it off by hand: {error}"
+        raise OutputUnconfirmedError(message) from None
+
+
+class Deadline:
+    """A timeout that grows with each byte that has moved, so a long transfer may finish and a trickle may not."""
 
     def __init__(self, timeout_s: float) -> None:
-        self._deadline = time.monotonic() + timeout_s
+        self._ends_at = time.monotonic() + timeout_s
 
     def moved(self, count: int) -> None:
-        self._deadline += count / SLOWEST_BYTES_PER_S
-        if time.monotonic() > self._deadline:
+        self._ends_at += count / SLOWEST_BYTES_PER_S
+        if time.monotonic() > self._ends_at:
             raise TimeoutError
 
 

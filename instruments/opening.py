@@ -1,16 +1,18 @@
-"""The one place where a bench file's kind of bench is chosen."""
+"""The one place where the device that a bench file describes is chosen."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 
-from .bench import Bench
 from .bench_file import BenchFile
-from .roles import OpenBench
+from .device import Device
+from .scpi.pair import GeneratorAndScope
 from .sound.card import SoundCard
 
 
-def open_bench(
-    file: BenchFile, *, person_confirmed: bool = False, record: Callable[[str], None] | None = None
-) -> OpenBench:
-    """The file's generator and scope, or its sound card, for a `with` block. `record` is told all that is said."""
-    kind = SoundCard if file.sound_card else Bench
-    return kind(file, person_confirmed=person_confirmed, record=record)
+def open_device(file: BenchFile, record: Callable[[str], None] | None, stack: ExitStack) -> Device:
+    """It stays open until `stack` is closed."""
+    if file.sound_card:
+        return stack.enter_context(closing(SoundCard(file, file.sound_card)))
+    if file.generator and file.scope:
+        return stack.enter_context(closing(GeneratorAndScope(file, file.generator, file.scope, record)))
+    raise ValueError("the bench file needs a [generator] and a [scope], or a [sound_card]. Add them.")

@@ -6,89 +6,144 @@ That finds the ones which no driver reports.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
 
 from ...channel import Waveform
 from ...channel.waveform import Array, Band, Interpolator, fast_length
+from ..device import Capabilities, Device, Input, Record
+from ..errors import InstrumentError
 
-QUIET_S = 0.02  # on each side of a burst, in which the noise is measured
-_PIECE_S, _MOST_PIECES = 0.01, 16  # within a piece, two clocks stay in step
+_LONGEST_S = 1.0  # of a burst, since one dropout costs all of it
+_LONGEST_DELAY_S = 2.5
+_TRACKED_OFFSET = 100e-6  # of two clocks, up to which the receiver copes by itself
+_QUIET = 3840  # samples on each side of a burst, in which the noise is measured
+_SEGMENT, _MOST_SEGMENTS = 1920, 16  # within a segment of so many samples, two clocks stay in step
 _MOST_CLOCK_OFFSET = 500e-6
 _RUN = 128  # samples, over which two clocks drift by under a thirtieth of a cycle
 _MOST_STEPS, _CLOSE_CYCLES = 8, 0.002
 _TAPS = 257
-_LEAST_BAND_HZ, _BLOCK_S = 8e3, 0.001  # so that a block holds 16 independent values of noise
+_BLOCK, _VALUES_PER_BLOCK = 192, 16  # samples, and independent values of noise among them
 _ABOVE_NOISE = 8.0  # in power. Noise alone gets there in fewer than one block in a trillion
 _MISFIT = 10 ** (-26 / 10)  # of the burst's power: room for distortion, and for a contact that moves
 _STRETCHES, _GAIN_CHANGE = 12, 0.1
-_COARSEST_STEP = 2.0**-15  # of full scale
 _FROZEN_SAMPLES = 24
 
 
-@dataclass(frozen=True)
-class Match:
+class Aligner:
+    """Chooses the silence to play around a burst, and cuts the burst out of the records. It learns the delay."""
+
+    def __init__(self, device: Device, caps: Capabilities) -> None:
+        self._device, self._caps = device, caps
+        self._delay_s, self._clock_offset, self._has_missed = caps.delay_s, 0.0, False
+
+    @property
+    def most_samples(self) -> float:
+        """Of a burst, which has to leave room for the silence."""
+        rate_hz = self._device.sample_rate_hz
+        return min(self._device.max_samples - 4 * self._quiet - self._caps.delay_s * rate_hz, _LONGEST_S * rate_hz)
+
+    def silence(self, volts: Waveform) -> tuple[int, int]:
+        """The zeros before and after. Where memory is short, the delay itself serves as the silence before."""
+        quiet, room = self._quiet, self._device.max_samples - len(volts.samples)
+        delay = math.ceil(self._delay_s * volts.sample_rate_hz)
+        self._before = int(np.clip(room - delay - 2 * quiet, max(quiet - delay, 4), 2 * quiet))
+        after = min(_LONGEST_DELAY_S * volts.sample_rate_hz, 2**21) if self._has_missed else 1.25 * delay + 2 * quiet
+        return self._before, min(int(after), room - self._before)
+
+    def aligned(self, records: dict[Input, Record], volts: Waveform) -> dict[Input, Record]:
+        """Records that clip, or in which twice in a row nothing stands out of the noise, are given as they came."""
+        if any(record.clipped for record in records.values()):
+            return records
+        quiet, label = self._quiet, self._caps.label
+        matches = (find_burst(record.codes, volts, quiet, self._clock_offset) for record in records.values())
+        found = [match for match in matches if match]
+        self._has_missed = not (found or self._has_missed)
+        if self._has_missed:
+            raise InstrumentError(f"nothing arrived at the input of {label}", fault="dropout")
+        if not found:
+            return records
+        start, end = min(each.start for each in found), max(each.end for each in found)
+        self._delay_s = max(start - self._before, 0) / volts.sample_rate_hz
+        if end + quiet > len(records["signal"].codes):
+            raise InstrumentError(f"the record of {label} ends before the burst does", fault="dropout")
+        if not all(match.is_whole for match in found):
+            raise InstrumentError(f"a part of the burst was lost or distorted in {label}", fault="dropout")
+        offset = self._clock_offset = found[-1].clock_offset
+        rate_hz = volts.sample_rate_hz * (1 + offset * (abs(offset) > _TRACKED_OFFSET))
+        kept = slice(max(start - quiet // 2, 0), end + quiet // 2)
+        settings = {"alignment": {"delay_s": self._delay_s, "clock_offset_ppm": 1e6 * offset}}
+        return {
+            input: replace(record, codes=record.codes[kept], sample_rate_hz=rate_hz, settings=settings)
+            for input, record in records.items()
+        }
+
+    @property
+    def _quiet(self) -> int:
+        return min(_QUIET, self._device.max_samples // 32)
+
+
+class Match(NamedTuple):
     start: int  # of the burst in the record
-    end: int
+    end: int  # which may lie beyond the record's
     clock_offset: float  # the fraction by which the input's clock runs fast
     is_whole: bool
 
 
-def find_burst(record: Array, played: Waveform, clock_guess: float = 0.0) -> Match | None:
-    """None if the burst does not stand out of the noise, or if the record ends too soon after it."""
-    rate_hz, quiet = played.sample_rate_hz, round(QUIET_S * played.sample_rate_hz)
-    if len(record) < len(played.samples) + quiet:
-        return None
-    band = _band(played)
-    heard = _within(record, band, rate_hz)
-    sent = np.pad(played.samples.astype(float), quiet)
-    first = _rough_start(heard, played) - quiet
-    if first + len(sent) > len(record):
-        return None
-    # A record that begins with the burst's own silence is a little short at the front.
-    heard, raw = (np.pad(each, (max(-first, 0), 0))[max(first, 0) :][: len(sent)] for each in (heard, record))
+def find_burst(record: Array, played: Waveform, quiet: int = _QUIET, clock_guess: float = 0.0) -> Match | None:
+    """None if the burst does not stand out of the noise."""
+    rate_hz, block = played.sample_rate_hz, min(_BLOCK, quiet // 2)
+    band = _widened(energy_band(played, 1e-5), _VALUES_PER_BLOCK / 2 * rate_hz / block, rate_hz)
+    sent, filtered = np.pad(played.samples.astype(float), quiet), _within(record, band, rate_hz)
+    start = _rough_start(np.pad(filtered, (0, len(played.samples))), played)
+    heard, raw = (np.pad(each, (quiet, len(sent)))[start:][: len(sent)] for each in (filtered, record))
     if not heard.any():
         return None
 
     expected, clock_offset = _fitted(heard, sent, clock_guess)
-    left = heard - expected
+    left, recorded = heard - expected, slice(quiet + len(record) - start)
     share = (band.high_hz - band.low_hz) / (rate_hz / 2)
-    if expected @ expected < 4 * np.mean(left**2) * (_TAPS + 20 / share):  # what fitting finds in noise alone
+    if expected @ expected < 4 * np.mean(left[recorded] ** 2) * (_TAPS + 20 / share):  # as a fit to noise alone finds
         return None
     is_spoilt = (
-        _has_misfit(left, expected, _rounding_power(raw), rate_hz)
+        _has_misfit(left, expected, _rounding_power(raw), quiet, block)
         or _has_slip(left, expected, share)
         or _has_frozen(raw, sent)
     )
-    return Match(first + quiet, first + len(sent) - quiet, clock_offset, not is_spoilt)
+    return Match(start, start + len(played.samples), clock_offset, not is_spoilt)
 
 
-def _band(played: Waveform) -> Band:
-    """Where nearly all its energy lies, widened if that is narrow. Hum stays outside."""
+def energy_band(played: Waveform, tail: float) -> Band:
+    """Below it lies that share of the energy, and as much above it."""
     count = fast_length(len(played.samples))
     energy = np.cumsum(np.abs(fft.rfft(played.samples, count)) ** 2, dtype=float)
-    low_hz, high_hz = np.searchsorted(energy, energy[-1] * np.array([1e-5, 1 - 1e-5])) * played.sample_rate_hz / count
-    low_hz = max(low_hz / 2, low_hz - _LEAST_BAND_HZ / 2)
-    return Band(low_hz, min(max(high_hz + _LEAST_BAND_HZ / 2, low_hz + _LEAST_BAND_HZ), played.sample_rate_hz / 2))
+    return Band(*np.searchsorted(energy, energy[-1] * np.array([tail, 1 - tail])) * played.sample_rate_hz / count)
+
+
+def _widened(band: Band, least_hz: float, rate_hz: float) -> Band:
+    """Hum stays outside."""
+    low_hz = max(band.low_hz / 2, band.low_hz - least_hz / 2)
+    return Band(low_hz, min(max(band.high_hz + least_hz / 2, low_hz + least_hz), rate_hz / 2))
 
 
 def _within(record: Array, band: Band, rate_hz: float) -> Array:
     count = fast_length(len(record))
-    corners_hz = [band.low_hz / 2, band.low_hz, band.high_hz, band.high_hz + 2e3]
+    corners_hz = [band.low_hz / 2, band.low_hz, band.high_hz, band.high_hz + rate_hz / 96]
     gain = np.interp(fft.rfftfreq(count, 1 / rate_hz), corners_hz, [0, 1, 1, 0])
     return fft.irfft(fft.rfft(record - record.mean(dtype=float), count) * gain, count)[: len(record)]
 
 
 def _rough_start(heard: Array, played: Waveform) -> int:
-    """Where pieces of the burst match best, each with a phase of its own."""
-    pieces = np.array_split(np.arange(len(played.samples)), math.ceil(played.duration_s / _PIECE_S))
+    """Where segments of the burst match best, each with a phase of its own."""
+    segments = np.array_split(np.arange(len(played.samples)), math.ceil(len(played.samples) / _SEGMENT))
     match = np.zeros(len(heard) - len(played.samples) + 1)
-    size = fast_length(len(match) + len(pieces[0]))
-    for piece in pieces[:: math.ceil(len(pieces) / _MOST_PIECES)]:
-        spectrum = fft.rfft(heard[piece[0] :].astype(np.float32), size)
-        template = fft.rfft(played.samples[piece].astype(np.float32), size)
+    size = fast_length(len(match) + len(segments[0]))
+    for segment in segments[:: math.ceil(len(segments) / _MOST_SEGMENTS)]:
+        spectrum = fft.rfft(heard[segment[0] :].astype(np.float32), size)
+        template = fft.rfft(played.samples[segment].astype(np.float32), size)
         match += np.abs(fft.ifft(spectrum * template.conj(), size)[: len(match)]) ** 2
     return int(np.argmax(match))
 
@@ -139,12 +194,11 @@ def _best_filtered(source: Array, target: Array, size: int) -> Array:
 
 def _rounding_power(raw: Array) -> float:
     """A quiet input of 16 bits has no noise in the silence, though it rounds a burst."""
-    steps = np.abs(np.diff(raw))
-    return float(steps[steps > 0].min(initial=_COARSEST_STEP)) ** 2 / 12
+    steps = np.abs(np.diff(raw.astype(float)))
+    return float(steps[steps > 0].min(initial=steps.max())) ** 2 / 12
 
 
-def _has_misfit(left: Array, expected: Array, least_noise: float, rate_hz: float) -> bool:
-    block, quiet = round(_BLOCK_S * rate_hz), round(QUIET_S * rate_hz)
+def _has_misfit(left: Array, expected: Array, least_noise: float, quiet: int, block: int) -> bool:
     powers = np.mean(left[: len(left) // block * block].reshape(-1, block) ** 2, axis=1)
     edge = quiet // block
     noise = max(np.median(np.append(powers[:edge], powers[-edge:])), least_noise)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from ..roles import Generator, Inputs, Scope
+from ..scpi.roles import Generator, Inputs, Scope
 from ..scpi.session import Session
 from .keysight_33500 import Keysight33500
 from .keysight_infiniivision import KeysightInfiniiVision

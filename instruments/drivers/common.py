@@ -1,4 +1,4 @@
-"""What the Keysight and Rigol instruments have in common."""
+"""What several drivers share: model names, checks of settings and uploads, and the Keysight-style commands."""
 
 import contextlib
 import math
@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...channel.waveform import Array
-from ..roles import Inputs
-from ..scpi.answers import parse_number
-from ..scpi.session import Session
+from ..scpi.roles import Inputs
+from ..scpi.session import Session, parse_number
 
 
 class Preamble(NamedTuple):
@@ -46,7 +45,7 @@ def require(session: Session, query: str, *allowed: str | float) -> None:
     with contextlib.suppress(ValueError):
         value = float(reply)
     if value not in allowed:
-        raise session.error(f"is not set to play the uploaded waveform alone: it answers {reply[:40]!r}")
+        raise session.error(f"is not set to play the uploaded waveform alone: it answers {reply[:40]!r}", "upload")
 
 
 def load_ohm(session: Session, query: str) -> float:
@@ -90,6 +89,6 @@ def check_inputs(session: Session, inputs: Inputs, has_external: bool) -> None:
 
 def check_same(session: Session, held: Array, sent: Array) -> None:
     if len(held) != len(sent):
-        raise session.error(f"holds other samples than it was sent: length {len(held)}, not {len(sent)}")
+        raise session.error(f"holds other samples than it was sent: length {len(held)}, not {len(sent)}", "upload")
     if wrong := np.count_nonzero(held != sent):
-        raise session.error(f"holds other samples than it was sent: {wrong} of {len(sent)} differ")
+        raise session.error(f"holds other samples than it was sent: {wrong} of {len(sent)} differ", "upload")

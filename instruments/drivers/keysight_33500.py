@@ -10,9 +10,8 @@ import secrets
 import numpy as np
 
 from ...channel.waveform import Array
-from ..roles import Playback
-from ..scpi.answers import block_header
-from ..scpi.session import Session
+from ..scpi.roles import GeneratorSettings
+from ..scpi.session import Session, block_header
 from .common import is_set, load_ohm, model, require
 
 _OTHER_MODES = ("AM", "FM", "PM", "FSK", "BPSK", "SUM", "SWE")
@@ -64,7 +63,7 @@ class Keysight33500:
         crest_factor = np.abs(shape).max() / math.sqrt(np.mean(shape**2))
         self._check_attribute("CFAC", "crest factor", [crest_factor], 1e-3 * crest_factor)
 
-    def read_back(self) -> Playback:
+    def read_back(self) -> GeneratorSettings:
         session, source = self.session, self._source
         require(session, f"{source}:FUNC?", "ARB")
         require(session, f"{source}:FUNC:ARB?", self._name)
@@ -75,7 +74,7 @@ class Keysight33500:
             require(session, f"{source}:{mode}:STAT?", 0)
         if len(self.channels) == 2:
             require(session, f"{source}:COMB:FEED?", "NONE")
-        return Playback(
+        return GeneratorSettings(
             amplitude_vpp=session.number(f"{source}:VOLT?"),
             offset_v=session.number(f"{source}:VOLT:OFFS?"),
             load_ohm=load_ohm(session, f"{self._output}:LOAD?"),
@@ -98,4 +97,5 @@ class Keysight33500:
     def _check_attribute(self, attribute: str, meaning: str, right: list[float], slack: float) -> None:
         found = self.session.number(f"{self._source}:DATA:ATTR:{attribute}? {self._name}")
         if all(abs(found - value) > slack for value in right):
-            raise self.session.error(f"holds other samples than it was sent: {meaning} {found:g}, not {right[0]:g}")
+            problem = f"holds other samples than it was sent: {meaning} {found:g}, not {right[0]:g}"
+            raise self.session.error(problem, "upload")

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from ...channel.waveform import Array
-from ..roles import Inputs, Trace
+from ..device import Record
+from ..scpi.roles import Inputs
 from ..scpi.session import Session
 from .common import Preamble, check_inputs, model, parse_preamble, set_up_inputs
 
@@ -50,18 +51,18 @@ class KeysightInfiniiVision:
         for query in ("*OPC?", ":AER?", ":TER?"):
             session.query(query)
         session.write(":SING")
-        session.wait_until(lambda: session.number(":AER?") == 1, session.timeout_s, "does not arm")
+        session.wait_until(lambda: session.number(":AER?") == 1, "does not arm")
 
     def wait(self, duration_s: float) -> None:
         self._wait_for_stop(duration_s)
         if self.session.number(":TER?") != 1:
-            raise self.session.error("stopped, but saw no trigger")
+            raise self.session.error("stopped, but saw no trigger", "trigger")
 
     def force(self, duration_s: float) -> None:
         self.session.write(":TRIG:FORC")
         self._wait_for_stop(duration_s)  # whether it counts as a trigger event is not known
 
-    def read(self, channel: int) -> Trace:
+    def read(self, channel: int) -> Record:
         session = self.session
         session.write(f":WAV:SOUR CHAN{channel}", ":WAV:FORM BYTE", ":WAV:UNS ON")
         session.write(":WAV:POIN:MODE RAW", ":WAV:POIN MAX")
@@ -71,15 +72,14 @@ class KeysightInfiniiVision:
         codes = np.frombuffer(session.block(":WAV:DATA?", int(preamble.points)), np.uint8)
         if codes.min() == 0:
             raise session.error("has holes in its record")
-        return to_trace(codes, preamble)
+        return to_record(codes, preamble)
 
     def _wait_for_stop(self, duration_s: float) -> None:
-        session, seconds = self.session, 2 * duration_s + self.session.timeout_s
-        session.wait_until(lambda: not int(session.number(":OPER:COND?")) & _RUNNING, seconds, "saw no trigger")
+        self.session.wait_for_trigger(lambda: not int(self.session.number(":OPER:COND?")) & _RUNNING, duration_s)
 
 
-def to_trace(codes: Array, preamble: Preamble) -> Trace:
+def to_record(codes: Array, preamble: Preamble) -> Record:
     """Keysight gives the origin in volts."""
     zero_v = preamble.y_origin - preamble.y_reference * preamble.y_increment
     clipped = bool(codes.min() <= 1 or codes.max() >= 255)
-    return Trace(codes, preamble.y_increment, zero_v, 1 / preamble.x_increment, clipped, preamble._asdict())
+    return Record(codes, preamble.y_increment, zero_v, 1 / preamble.x_increment, clipped, preamble._asdict())

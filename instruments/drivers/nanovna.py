@@ -10,7 +10,7 @@ import serial
 
 from ...channel.waveform import Array, Band
 from ..bench_file import BenchFile
-from ..scpi.session import InstrumentError
+from ..errors import InstrumentError
 from .serial_port import open_port
 
 _PROMPT = b"ch> "
@@ -36,7 +36,7 @@ class NanoVna:
         first = port.read(1)
         self._is_v2 = first == b"2"
         if not self._is_v2 and not (first and port.read_until(_PROMPT, 1000).endswith(_PROMPT)):
-            raise InstrumentError(f"{name} answers like neither kind of NanoVNA (last command: a carriage return)")
+            raise InstrumentError(f"{name} answers like neither kind of NanoVNA", "a carriage return")
         self.identity = "NanoVNA V2" if self._is_v2 else "NanoVNA, firmware " + " ".join(self._shell("version"))
 
     @staticmethod
@@ -66,7 +66,7 @@ class NanoVna:
             if is_whole and np.allclose(rows[:, 0], frequency_hz, rtol=0, atol=2):
                 return Sweep(frequency_hz, rows[:, 1:3] @ [1, 1j], rows[:, 3:5] @ [1, 1j])
         remedy = ". Update its firmware" * (lines == ["scan?"])
-        raise InstrumentError(f"{self._name} answers {' '.join(lines)[:60]!r} (last command: {scan}){remedy}")
+        raise InstrumentError(f"{self._name} answers {' '.join(lines)[:60]!r}{remedy}", scan)
 
     def _sweep_v2(self, frequency_hz: Array) -> Sweep:
         start, step, points = int(frequency_hz[0]), int(frequency_hz[1] - frequency_hz[0]), len(frequency_hz)
@@ -79,7 +79,7 @@ class NanoVna:
         records = np.frombuffer(data, _RECORD, len(data) // _RECORD.itemsize)
         records = records[np.argsort(records["index"])]  # it sweeps without pause, so they start anywhere
         if not np.array_equal(records["index"], np.arange(points)) or not records["sent"].any(axis=1).all():
-            raise InstrumentError(f"{self._name} sent no whole sweep of {points} points (last command: read FIFO)")
+            raise InstrumentError(f"{self._name} sent no whole sweep of {points} points", "read FIFO")
         sent, reflected, through = (records[wave] @ [1, 1j] for wave in ("sent", "reflected", "through"))
         return Sweep(frequency_hz, reflected / sent, through / sent)
 
@@ -92,7 +92,7 @@ class NanoVna:
     def _read_until(self, mark: bytes, command: str) -> bytes:
         reply = self._port.read_until(mark, 100_000)
         if not reply.endswith(mark):
-            raise InstrumentError(f"{self._name} gave no whole answer (last command: {command})")
+            raise InstrumentError(f"{self._name} gave no whole answer", command)
         return reply.removesuffix(mark)
 
 

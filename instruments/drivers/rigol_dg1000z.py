@@ -9,9 +9,9 @@ import logging
 import numpy as np
 
 from ...channel.waveform import Array
-from ..roles import Playback
-from ..scpi.answers import Answer, block_header
-from ..scpi.session import InstrumentError, Session, retried
+from ..errors import InstrumentError, retried
+from ..scpi.roles import GeneratorSettings
+from ..scpi.session import Answer, Session, block_header
 from .common import check_same, is_set, load_ohm, require
 
 log = logging.getLogger("galvanic")
@@ -58,7 +58,7 @@ class RigolDg1000z:
         if self._gives_samples_back:
             check_same(self.session, self._download(len(codes)), codes)
 
-    def read_back(self) -> Playback:
+    def read_back(self) -> GeneratorSettings:
         session, source = self.session, self._source
         require(session, f"{source}:FUNC?", "USER", "ARB")
         require(session, f"{source}:FUNC:ARB:MODE?", "SRATE", "SRAT")
@@ -69,7 +69,7 @@ class RigolDg1000z:
         require(session, f"{source}:BURS:PHAS?", 0)
         for mode in ("MOD", "SUM", "SWE"):
             require(session, f"{source}:{mode}:STAT?", "OFF", 0)
-        return Playback(
+        return GeneratorSettings(
             amplitude_vpp=session.number(f"{source}:VOLT?"),
             offset_v=session.number(f"{source}:VOLT:OFFS?"),
             load_ohm=load_ohm(session, f"{self._output}:LOAD?"),
@@ -95,7 +95,7 @@ class RigolDg1000z:
         self._send_packets(np.zeros(_FEWEST_POINTS, np.int16))
         self.session.write("*CLS")
         if self._held_points() == len(codes):
-            raise self.session.error("keeps its last waveform in place of a new one")
+            raise self.session.error("keeps its last waveform in place of a new one", "upload")
         self._points = len(codes)
         self._send_packets(codes)
 
@@ -111,7 +111,7 @@ class RigolDg1000z:
 
     def _check_length(self) -> None:
         if (held := self._held_points()) != self._points:
-            raise self.session.error(f"holds other samples than it was sent: length {held:g}, not {self._points}")
+            raise self.session.error(f"holds other samples: length {held:g}, not {self._points}", "upload")
 
     def _download(self, points: int) -> Array:
         query = f"{self._source}:TRAC:DATA:LOAD?"

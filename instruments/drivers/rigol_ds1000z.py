@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...channel.waveform import Array
-from ..roles import Inputs, Trace, one_two_five
+from ..device import Record
+from ..scpi.roles import Inputs, one_two_five
 from ..scpi.session import Session
 from .common import Preamble, channel_count, check_inputs, parse_preamble, set_up_inputs
 
@@ -45,18 +46,16 @@ class RigolDs1000z:
     def arm(self) -> None:
         # STOP may still be the last capture's, so it counts only after WAIT has been seen.
         self.session.write(":STOP", ":SING")
-        self.session.wait_until(lambda: self._status() == "WAIT", self.session.timeout_s, "does not arm")
+        self.session.wait_until(lambda: self._status() == "WAIT", "does not arm")
 
     def wait(self, duration_s: float) -> None:
-        self.session.wait_until(
-            lambda: self._status() == "STOP", 3 * duration_s + self.session.timeout_s, "saw no trigger"
-        )
+        self.session.wait_for_trigger(lambda: self._status() == "STOP", duration_s)
 
     def force(self, duration_s: float) -> None:
         self.session.write(":TFOR")
         self.wait(duration_s)
 
-    def read(self, channel: int) -> Trace:
+    def read(self, channel: int) -> Record:
         session = self.session
         session.write(f":WAV:SOUR CHAN{channel}", ":WAV:MODE RAW", ":WAV:FORM BYTE")
         count = int(session.number(":ACQ:MDEP?"))  # some firmware gives the screen's 1200 points in the preamble
@@ -68,14 +67,14 @@ class RigolDs1000z:
             stop = min(start + _PAGE, count)
             session.write(f":WAV:STAR {start + 1}", f":WAV:STOP {stop}")
             codes[start:stop] = np.frombuffer(session.block(":WAV:DATA?", stop - start), np.uint8)
-        return to_trace(codes, preamble)
+        return to_record(codes, preamble)
 
     def _status(self) -> str:
         return self.session.query(":TRIG:STAT?")
 
 
-def to_trace(codes: Array, preamble: Preamble) -> Trace:
+def to_record(codes: Array, preamble: Preamble) -> Record:
     """Rigol gives the origin in codes."""
     zero_v = -(preamble.y_origin + preamble.y_reference) * preamble.y_increment
     clipped = bool(codes.min() <= 1 or codes.max() >= 254)
-    return Trace(codes, preamble.y_increment, zero_v, 1 / preamble.x_increment, clipped, preamble._asdict())
+    return Record(codes, preamble.y_increment, zero_v, 1 / preamble.x_increment, clipped, preamble._asdict())

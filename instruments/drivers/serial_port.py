@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import serial
 
 from ..bench_file import SerialPort
-from ..scpi.session import InstrumentError
+from ..errors import InstrumentError
 
 # Besides its own error, which is an OSError, pyserial lets the system's through when a device is unplugged.
 PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)

@@ -11,9 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...channel.waveform import Array
-from ..roles import Playback
-from ..scpi.answers import Answer, parse_number
-from ..scpi.session import Session
+from ..scpi.roles import GeneratorSettings
+from ..scpi.session import Answer, Session, parse_number
 from .common import check_same
 
 _NAMES = ("galvanic1", "galvanic2")
@@ -69,7 +68,7 @@ class SiglentSdg2000x:
         data = self.session.download(f"WVDT? USER,{self._name}", _wave_data, 2 * len(codes))
         check_same(self.session, np.frombuffer(data, "<i2", len(data) // 2), codes)
 
-    def read_back(self) -> Playback:
+    def read_back(self) -> GeneratorSettings:
         self._require(self._selected(), self._name)
         wave = self._fields("BSWV")
         self._require(wave.get("WVTP"), "ARB")
@@ -82,7 +81,7 @@ class SiglentSdg2000x:
         self._require(self._number({"STPS": "0"} | burst, "STPS"), 0)  # it rests on the point at that phase
         load = self._fields("OUTP").get("LOAD", "")
         single = {"STATE": "ON", "GATE_NCYC": "NCYC", "TIME": "1", "TRSR": "MAN"}
-        return Playback(
+        return GeneratorSettings(
             amplitude_vpp=self._number(wave, "AMP"),
             offset_v=self._number(wave, "OFST"),
             load_ohm=math.inf if load == "HZ" else self.session.parsed(parse_number, load),
@@ -105,7 +104,7 @@ class SiglentSdg2000x:
 
     def _require(self, found: object, wanted: object) -> None:
         if found != wanted:
-            raise self.session.error(f"is not set to play the uploaded waveform alone: it answers {found!r}")
+            raise self.session.error(f"is not set to play the uploaded waveform alone: it answers {found!r}", "upload")
 
     def _words(self, subject: str) -> list[str]:
         reply = self.session.query(f"{self._prefix}:{subject}?")

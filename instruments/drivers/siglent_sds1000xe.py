@@ -6,7 +6,8 @@ the record's second half is read.
 
 import numpy as np
 
-from ..roles import Inputs, Trace, one_two_five
+from ..device import Record
+from ..scpi.roles import Inputs, one_two_five
 from ..scpi.session import Session
 from .common import channel_count, check_inputs
 
@@ -57,13 +58,10 @@ class SiglentSds1000xe:
         session.write("STOP")
         session.query("INR?")  # reading it clears the last capture's bit
         session.write("TRMD SINGLE")
-        session.wait_until(lambda: session.query("SAST?").endswith("Ready"), session.timeout_s, "does not arm")
+        session.wait_until(lambda: session.query("SAST?").endswith("Ready"), "does not arm")
 
     def wait(self, duration_s: float) -> None:
-        session = self.session
-        session.wait_until(
-            lambda: bool(int(session.number("INR?")) & 1), 3 * duration_s + session.timeout_s, "saw no trigger"
-        )
+        self.session.wait_for_trigger(lambda: bool(int(self.session.number("INR?")) & 1), duration_s)
 
     def force(self, duration_s: float) -> None:
         """Its programming guide has no command for that, but in auto mode it acquires without a trigger."""
@@ -71,7 +69,7 @@ class SiglentSds1000xe:
         self.wait(duration_s)
         self.session.write("STOP")
 
-    def read(self, channel: int) -> Trace:
+    def read(self, channel: int) -> Record:
         session = self.session
         queries = {"VDIV": f"C{channel}:VDIV?", "OFST": f"C{channel}:OFST?", "SARA": "SARA?"}
         queries["SANU"] = f"SANU? C{_first_of_pair(channel)}"  # it is not answered for the second
@@ -86,7 +84,7 @@ class SiglentSds1000xe:
             pages.append(np.frombuffer(session.block(f"C{channel}:WF? DAT2", size, newlines=2), np.int8))
         codes = np.concatenate(pages)
         clipped = bool(codes.min() <= -127 or codes.max() >= 126)
-        return Trace(
+        return Record(
             codes, settings["VDIV"] / _CODES_PER_DIVISION, -settings["OFST"], settings["SARA"], clipped, settings
         )
 

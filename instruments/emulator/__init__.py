@@ -4,6 +4,4 @@ It is written from manuals, firmware and other people's clients, and has never b
 instrument. It shares no encoding or scaling code with the drivers, so that both cannot hide one mistake.
 """
 
-from .server import EmulatedBench
-
-__all__ = ["EmulatedBench"]
+from .server import EmulatedBench as EmulatedBench

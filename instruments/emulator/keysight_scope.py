@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from .instrument import HangUp, Inert, Setting, command
-from .record import Converter, Input, Timing, Trace
+from .record import Acquisition, Converter, Input, Timing
 from .scpi_scope import CHANNELS, ScpiScope
 from .syntax import SWITCH, Choice, CommandError, Integer, Real, Request
 from .wiring import EXT
@@ -97,7 +97,7 @@ class KeysightScope(ScpiScope):
         y = f"{trace.step_v / weight:+.8E},{trace.centre_v:+.8E},{128 * weight * self.unsigned:+d}"
         return [*head, *f"{points // stride:+d},+1,{x},{y}".split(",")]
 
-    def _stride(self, trace: Trace) -> int:
+    def _stride(self, trace: Acquisition) -> int:
         """The raw record can be read only from a stopped scope."""
         raw = self.points_mode != "NORM" and not self.running
         return math.ceil(trace.timing.points / min(self._wanted_points, self.DEPTH if raw else _MEASUREMENT_POINTS))
@@ -154,7 +154,7 @@ class KeysightScope(ScpiScope):
             self.complain(CommandError(109, "No Data For Operation"))
         return self.transfer(lambda data: b"#8%08d%b" % (len(data), data), self._encoded(trace) if trace else b"")
 
-    def _encoded(self, trace: Trace) -> bytes:
+    def _encoded(self, trace: Acquisition) -> bytes:
         codes = trace.codes(self._stride(trace))
         if self.encoding == "ASC":
             volts = (codes - 128.0) * trace.step_v + trace.centre_v

@@ -49,7 +49,7 @@ class Timing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Acquisition:
     """One channel of a record, as an 8-bit converter saw it."""
 
     signal: Signal
@@ -83,7 +83,7 @@ class Trace:
             self._cache[stride] = codes
         return self._cache[stride]
 
-    def with_line_feeds(self) -> "Trace":
+    def with_line_feeds(self) -> "Acquisition":
         """The same volts in other codes, of which many are line feeds.
 
         The troughs are moved down to that byte, clear of the codes that mean clipping. If that is not enough,

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from .instrument import Inert, Setting, command
-from .record import Converter, Input, Timing, Trace
+from .record import Acquisition, Converter, Input, Timing
 from .scope import one_two_five
 from .scpi_scope import CHANNELS, ScpiScope
 from .syntax import SWITCH, Choice, CommandError, Integer, Real, Request, number
@@ -175,6 +175,6 @@ class RigolScope(ScpiScope):
         return page.astype("<u2" if self.encoding == "WORD" else "u1").tobytes()
 
 
-def _origin(trace: Trace) -> int:
+def _origin(trace: Acquisition) -> int:
     """The offset, in codes."""
     return round(-trace.centre_v / trace.step_v)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .faults import Faults
 from .instrument import HangUp, Instrument, command
-from .record import Converter, Input, Timing, Trace
+from .record import Acquisition, Converter, Input, Timing
 from .signals import Playback
 from .syntax import Real, Request
 from .wiring import EXT, Cable, Wiring
@@ -48,7 +48,7 @@ class Scope(Instrument):
         self._external = Input(False)
         self.source, self.slope, self.sweep = 1, "POS", "AUTO"
         self.division_s, self.position_s = 1e-6, 0.0
-        self.record: dict[int, Trace] = {}
+        self.record: dict[int, Acquisition] = {}
         self.events: set[str] = set()  # armed, acquired and triggered, until a status query clears them
         self.run()
 
@@ -181,7 +181,7 @@ class Scope(Instrument):
         # The sample clock is not locked to the trigger.
         trigger_s += rng.normal(0, _JITTER_S) + rng.uniform(-0.5, 0.5) / timing.sample_rate_hz
         self.record = {
-            index: Trace(
+            index: Acquisition(
                 self.wiring.signal(playback, self.cable(index)),
                 replace(channel),
                 timing,

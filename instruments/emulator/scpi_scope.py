@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from .instrument import Inert, Setting, command
-from .record import Trace
+from .record import Acquisition
 from .scope import Scope
 from .syntax import SWITCH, Choice, Real, Request, short_form
 
@@ -32,7 +32,7 @@ class ScpiScope(Scope):
         self.acquisition, self.read_channel, self.encoding = "NORM", 1, "BYTE"
 
     @property
-    def trace(self) -> Trace | None:
+    def trace(self) -> Acquisition | None:
         """What a data query reads. A channel that was off when the record was made has none."""
         return self.record.get(self.read_channel)
 

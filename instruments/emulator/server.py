@@ -1,6 +1,8 @@
-"""The instruments put together and served."""
+"""The instruments put together and served, with a control port that stands in for the operator."""
 
+import json
 import math
+import re
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any, Self
@@ -10,14 +12,12 @@ import numpy as np
 from ...channel import Channel
 from ...channel.waveform import Array
 from . import terminal
-from .control import serve_control
-from .ecg_board import EcgBoard
 from .faults import Faults, check_choice
 from .generator import Generator, Played
 from .instrument import Instrument
 from .keysight_generator import KeysightGenerator
 from .keysight_scope import KeysightScope, SmallKeysightScope
-from .listener import Listener
+from .listener import Client, Listener
 from .nanovna import NanoVnaV2, OldTextNanoVna, TextNanoVna
 from .output import SOURCE_OHM
 from .rigol_generator import RigolGenerator
@@ -25,7 +25,7 @@ from .rigol_scope import RigolScope
 from .scope import Scope
 from .siglent_generator import SiglentGenerator
 from .siglent_scope import SiglentScope
-from .terminal import Terminal
+from .terminal import EcgBoard, Terminal
 from .vxi11 import serve_vxi11
 from .wiring import PROBE_VOLTS_PER_AMPERE, Wiring
 
@@ -43,6 +43,7 @@ _SCOPES: dict[str, type[Scope]] = {
 _VNAS: dict[str, type[NanoVnaV2 | TextNanoVna]] = {"v2": NanoVnaV2, "text": TextNanoVna, "old-text": OldTextNanoVna}
 _TRANSPORTS = ("socket", "vxi11")
 _SENSORS: dict[str, dict[str, float]] = {"probe": {"volts_per_ampere": PROBE_VOLTS_PER_AMPERE}, "series-resistor": {}}
+_END = re.compile(rb"\n")
 
 
 class EmulatedBench:
@@ -179,3 +180,29 @@ def _check_numbers(channel: Channel, ecg: Array | None, **positive: float) -> No
         )
     if ecg is not None and (np.ndim(ecg) != 1 or not len(ecg)):
         raise ValueError(f"ecg has the shape {np.shape(ecg)}. Give one row of at least one sample.")
+
+
+def serve_control(wiring: Wiring, client: Client) -> None:
+    """Take one JSON object a line, to swap the body or move the cables."""
+    while True:
+        line, _ = client.until(_END)
+        answer: dict[str, object] = {"ok": True}
+        try:
+            _obey(wiring, json.loads(line))
+        except ValueError as error:
+            answer = {"ok": False, "error": str(error)}
+        client.send(json.dumps(answer).encode() + b"\n")
+
+
+def _obey(wiring: Wiring, order: object) -> None:
+    """Carry out the whole order or none of it."""
+    if not (isinstance(order, dict) and order):
+        raise ValueError('an order is a JSON object with "channel" or "wiring".')
+    for key in order:
+        check_choice("control", key, ("channel", "wiring"))
+    wanted = order.get("channel", wiring.channel)
+    channel = wiring.original_channel if wanted == "original" else Channel.model_validate(wanted)
+    with wiring.lock:
+        if "wiring" in order:
+            wiring.rewire(order["wiring"])
+        wiring.channel = channel

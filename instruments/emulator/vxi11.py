@@ -86,7 +86,7 @@ class _Link(Client):
             data = bytes(self._answer[:count])
             del self._answer[:count]
             reason = _END * (self._answer_is_whole and not self._answer)
-            return reason | _REQUESTED_COUNT * (len(data) == size) | _CHARACTER * (data[-1:] == _byte(stop_at)), data
+            return reason | _REQUESTED_COUNT * (len(data) == size) | _CHARACTER * (data[-1] == stop_at), data
 
     def close(self) -> None:
         with self._changed:
@@ -211,7 +211,3 @@ def _reply(connection: _Connection, call: _Arguments) -> bytes:
         return accepted + _words(_OTHER_VERSION, _VERSIONS[program], _VERSIONS[program])
     result = connection.answer(program, procedure, call)
     return accepted + (_words(_NO_PROCEDURE) if result is None else _words(_SUCCESS) + result)
-
-
-def _byte(value: int | None) -> bytes | None:
-    return None if value is None else bytes([value])

@@ -6,18 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...channel.response import decibels, hertz
+from ..bench import Bench
 from ..bench_file import BenchFile
 from ..drivers.ecg_board import record_ecg
 from ..drivers.nanovna import open_nanovna
-from ..opening import open_bench
-from ..roles import Rig
-from ..scpi.session import InstrumentError
-from .tones import Tones, chord, read_tones, within_limit
+from ..errors import InstrumentError
+from .sounding import Tones, multitone, read_tones, within_limit
 
 _TONE_HZ, _TONE_CYCLES, _SHARE_OF_LIMIT = 400e3, 4000, 0.1
 _LEAST_SHARE_OF_SOURCE = 0.9  # a short circuit leaves all of it, less the errors of measurement
 # A shared ground costs 0 to 10 dB (Maity et al. 2019). No body measured by Modak et al. lost under 13 dB.
 _SUSPECT_GAIN_DB, _FAINTEST_SNR_DB, _DISTORTION_DB = -12.0, 20.0, -26.0
+_DIAGNOSES = {
+    "trigger": "no trigger: {}. Cable the generator's sync to the trigger channel.",
+    "upload": "{}. Restart the generator, and try another kind of address.",
+    "communication": "no answer: {}. Check its power, cable and address.",
+}
 
 
 class Finding(NamedTuple):
@@ -34,7 +38,7 @@ def check_bench(
     """A finding for each instrument and for the signal path. `record` is given every line of the dialogue."""
     findings: list[Finding] = []
     if file.generator or file.scope or file.sound_card:
-        findings += _caught("bench", _check_instruments(file, person_confirmed, record))
+        findings += _caught("bench", _check_path(file, person_confirmed, record))
     if file.vna:
         findings += _caught("vna", _check_vna(file))
     if file.ecg_board:
@@ -46,36 +50,23 @@ def _caught(subject: str, findings: Iterator[Finding]) -> Iterator[Finding]:
     try:
         yield from findings
     except InstrumentError as error:
-        if "no trigger" in str(error):
-            yield Finding("trigger", False, f"no trigger: {error}. Cable the generator's sync to the trigger channel.")
-        elif "holds other samples" in str(error) or "not set to play" in str(error):
-            yield Finding("upload", False, f"{error}. Restart the generator, and try another kind of address.")
-        elif "sound card" in str(error):
-            yield Finding("sound card", False, str(error))
-        else:
-            yield Finding(subject, False, f"no answer: {error}. Check its power, cable and address.")
+        subject = error.fault if error.fault in ("trigger", "upload") else subject
+        yield Finding(subject, False, _DIAGNOSES.get(error.fault, "{}").format(error))
 
 
-def _check_instruments(
-    file: BenchFile, person_confirmed: bool, record: Callable[[str], None] | None
-) -> Iterator[Finding]:
-    with open_bench(file, person_confirmed=person_confirmed, record=record) as bench:
-        yield from check_path(bench)
-
-
-def check_path(rig: Rig) -> Iterator[Finding]:
-    """Name each instrument, then play a tone and judge what arrives."""
-    yield from (Finding(role, True, identity) for role, identity in rig.identities.items())
-    tone_hz = min(_TONE_HZ, rig.highest_hz / 3)  # its third harmonic shows clipping
-    rate_hz = 10 * tone_hz
-    duration_s = min(_TONE_CYCLES / tone_hz, 0.95 * rig.longest_s(rate_hz, rate_hz))
-    tone = within_limit(rig, chord(np.array([tone_hz]), rate_hz, duration_s), _SHARE_OF_LIMIT)
-    trace = rig.play(tone, rate_hz)
-    if rig.file.scope:
+def _check_path(file: BenchFile, person_confirmed: bool, record: Callable[[str], None] | None) -> Iterator[Finding]:
+    with Bench(file, person_confirmed=person_confirmed, record=record) as bench:
+        yield from (Finding(role, True, identity) for role, identity in bench.identities.items())
+        tone_hz = min(_TONE_HZ, bench.highest_hz / 3)  # its third harmonic shows clipping
+        rate_hz = 10 * tone_hz
+        duration_s = min(_TONE_CYCLES / tone_hz, 0.95 * bench.longest_s(rate_hz, rate_hz))
+        tone = within_limit(bench, multitone(np.array([tone_hz]), rate_hz, duration_s), _SHARE_OF_LIMIT)
+        taken = bench.play(tone, rate_hz)
+    if file.scope:
         yield Finding("trigger", True, "the recording starts with the burst")
-    if trace.current:
-        yield _judge_drive(rig.file, read_tones(trace.current.volts(), tone, np.array([tone_hz])))
-    yield _judge_signal(read_tones(trace.volts(), tone, np.array([1, 3]) * tone_hz), trace.clipped)
+    if taken.current:
+        yield _judge_drive(file, read_tones(taken.current, tone, np.array([tone_hz])))
+    yield _judge_signal(read_tones(taken, tone, np.array([1, 3]) * tone_hz), taken.clipped)
 
 
 def _judge_drive(file: BenchFile, current: Tones) -> Finding:
@@ -86,9 +77,8 @@ def _judge_drive(file: BenchFile, current: Tones) -> Finding:
     if loop_ohm < _LEAST_SHARE_OF_SOURCE * file.source_ohm:
         remedy = "Check series_ohm against the resistor, and check [current_sense]."
         return Finding("current", False, f"{measured}, less than the {file.source_ohm:g} of its source alone. {remedy}")
-    return Finding(
-        "current", True, f"{measured}, with the source's {file.source_ohm:g}; SNR {current.snr_db[0]:.0f} dB"
-    )
+    details = f"with the source's {file.source_ohm:g}; SNR {current.snr_db[0]:.0f} dB"
+    return Finding("current", True, f"{measured}, {details}")
 
 
 def _judge_signal(harmonics: Tones, clipped: bool) -> Finding:
@@ -102,9 +92,8 @@ def _judge_signal(harmonics: Tones, clipped: bool) -> Finding:
         return Finding("signal", False, "no signal. Check the electrodes, the cables and the preamplifier's power.")
     if gain_db > _SUSPECT_GAIN_DB:
         remedy = "Isolate the two pairs of pads from each other, and check preamplifier_gain."
-        return Finding(
-            "signal", False, f"{measured}: more than a body passes, which suggests a shared ground. {remedy}"
-        )
+        problem = "more than a body passes, which suggests a shared ground"
+        return Finding("signal", False, f"{measured}: {problem}. {remedy}")
     return Finding("signal", True, measured)
 
 

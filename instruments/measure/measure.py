@@ -9,14 +9,13 @@ import numpy as np
 from ...channel import Channel, FrontEnd, Response
 from ...channel.response import decibels, hertz, open_circuit_z21
 from ...channel.waveform import Array, Band
+from ..bench import Bench
 from ..bench_file import BenchFile
 from ..drivers.nanovna import NanoVna, Sweep, open_nanovna
-from ..roles import Rig
-from ..safety.interlock import UnsafeError
+from ..errors import UnsafeError
 from .calibration import Standards, corrected
-from .prompts import Attendant
-from .sounding import PRECISE_DB, WEAK_TONE_DB, drive_of, gain_without_delay
-from .tones import Sounding, sound
+from .prompts import Operator
+from .sounding import PRECISE_DB, WEAK_TONE_DB, Sounding, drive_of, gain_without_delay, sound
 
 log = logging.getLogger("galvanic")
 _POINTS, _SHARE_OF_LIMIT, _TRIAL_S, _BURST_S = 61, 0.3, 0.01, 0.09
@@ -37,14 +36,14 @@ class Measurement:
     doubts: tuple[str, ...]  # about what was measured, where the response's assumptions are about what was not
 
 
-def measure_with_vna(file: BenchFile, band: Band, front_end: FrontEnd, attendant: Attendant, swap: bool) -> Measurement:
+def measure_with_vna(file: BenchFile, band: Band, front_end: FrontEnd, operator: Operator, swap: bool) -> Measurement:
     """Calibrate, and sweep the phantom each way. `front_end` is no part of the result's S-parameters."""
     if file.connected == "person":
         raise UnsafeError(
             "a VNA's output cannot be checked or switched off, so it is for phantoms. Use --method sounding."
         )
     NanoVna.check_band(band)
-    with open_nanovna(file) as vna, attendant.moving_cables() as connect:
+    with open_nanovna(file) as vna, operator.moving_cables() as connect:
 
         def swept(wiring: str, count: int = 1) -> Sweep:
             connect(wiring)
@@ -71,43 +70,43 @@ def measure_with_vna(file: BenchFile, band: Band, front_end: FrontEnd, attendant
             snr_db = decibels((forward.s21 - standards.load.s21) / noise * math.sqrt(count))
 
     s = corrected(standards, forward, reverse)
-    doubts = _weak_points(forward.frequency_hz, snr_db) + _one_sidedness(s[:, 1, 0], s[:, 0, 1])
-    doubts += _impossible_ports(s, "Check that the open and the short were not mixed up, and measure again.")
-    doubts += _sameness(s) * swap
+    warnings = _weak_points(forward.frequency_hz, snr_db) + _non_reciprocity(s[:, 1, 0], s[:, 0, 1])
+    warnings += _impossible_ports(s, "Check that the open and the short were not mixed up, and measure again.")
+    warnings += _unswapped_ports(s) * swap
     s[:, 0, 1] = s[:, 1, 0]  # a body is reciprocal, and the swap may have reversed a pair
     assumptions = ("The open, short, load and through standards are ideal.", *[_NOT_SWAPPED] * (not swap))
     response = Response(forward.frequency_hz, s, front_end, open_circuit_z21(s), assumptions=assumptions)
-    return Measurement(response, vna.identity, doubts)
+    return Measurement(response, vna.identity, warnings)
 
 
-def measure_by_sounding(rig: Rig, band: Band, channel: Channel, attendant: Attendant, swap: bool) -> Measurement:
-    """Of `channel`, the receiver's load is used. Its body is used only by a rig that cannot sense current."""
-    front_end = channel.front_end.changed({"source_ohm": rig.file.source_ohm})
+def measure_by_sounding(bench: Bench, band: Band, channel: Channel, operator: Operator, swap: bool) -> Measurement:
+    """Of `channel`, the receiver's load is used. Its body is used only by a bench that cannot sense current."""
+    front_end = channel.front_end.changed({"source_ohm": bench.file.source_ohm})
     assumptions = [
-        f"The source is the bench file's {rig.file.source_ohm:g} ohm, and whatever lies beyond it counts as body.",
-        f"The preamplifier has a flat gain of {rig.file.preamplifier_gain:g}, and an input of "
+        f"The source is the bench file's {bench.file.source_ohm:g} ohm, and whatever lies beyond it counts as body.",
+        f"The preamplifier has a flat gain of {bench.file.preamplifier_gain:g}, and an input of "
         f"{front_end.load_ohm / 1e3:g} kohm beside {front_end.load_pf:g} pF.",
-        *rig.assumptions,
+        *bench.assumptions,
     ]
-    forward = _sounded(rig, band)
+    forward = _sounded(bench, band)
     frequency_hz = forward.received.frequency_hz
-    doubts = _weak_points(frequency_hz, forward.snr_db)
+    warnings = _weak_points(frequency_hz, forward.snr_db)
 
-    if rig.senses_current:
-        there = back = _Way.of(forward, front_end)
+    if bench.senses_current:
+        driven = swapped = _Direction.of(forward, front_end)
         if swap:
-            with attendant.moving_cables() as connect:
+            with operator.moving_cables() as connect:
                 connect("swapped")
-                back = _Way.of(_sounded(rig, band), front_end)
+                swapped = _Direction.of(_sounded(bench, band), front_end)
                 connect("swapped-back")
-        z = _impedance_ohm(there, back, front_end.load_impedance_ohm(frequency_hz))
-        doubts += _one_sidedness(z[:, 1, 0], z[:, 0, 1])
+        z = _impedance_ohm(driven, swapped, front_end.load_impedance_ohm(frequency_hz))
+        warnings += _non_reciprocity(z[:, 1, 0], z[:, 0, 1])
         z[:, 0, 1] = z[:, 1, 0]  # a body is reciprocal, and the swap may have reversed a pair
         response = Response.from_impedance(frequency_hz, z, front_end, z[:, 1, 0])
-        doubts += _impossible_ports(response.s, "Check series_ohm and [current_sense].")
-        doubts += _sameness(response.s) * swap
+        warnings += _impossible_ports(response.s, "Check series_ohm and [current_sense].")
+        warnings += _unswapped_ports(response.s) * swap
         assumptions += [
-            f"The current sensor gives a flat {rig.file.sensed_volts_per_ampere:g} V/A.",
+            f"The current sensor gives a flat {bench.file.sensed_volts_per_ampere:g} V/A.",
             "Each pair's impedance is that of resistors and capacitors, which fixes the record's unknown delay.",
             *[_NOT_SWAPPED] * (not swap),
         ]
@@ -117,18 +116,18 @@ def measure_by_sounding(rig: Rig, band: Band, channel: Channel, attendant: Atten
         assumptions += ["The phase has no slope at the top of the band, since the record's delay is unknown."]
 
     response = replace(response, assumptions=(*response.assumptions, *assumptions))
-    return Measurement(response, " and ".join(rig.identities.values()), doubts)
+    return Measurement(response, " and ".join(bench.identities.values()), warnings)
 
 
 @dataclass(frozen=True, eq=False)
-class _Way:
+class _Direction:
     """One direction, with the receiver's load on the far pair."""
 
     input_ohm: Array
     transfer_ohm: Array  # volts received for each ampere sent
 
     @classmethod
-    def of(cls, sounding: Sounding, front_end: FrontEnd) -> "_Way":
+    def of(cls, sounding: Sounding, front_end: FrontEnd) -> "_Direction":
         drive = drive_of(sounding)
         return cls(1 / drive.admittance_s - front_end.source_ohm, drive.gain / drive.admittance_s)
 
@@ -146,10 +145,10 @@ def _averaged(vna: NanoVna, band: Band, count: int) -> Sweep:
     return Sweep(sweeps[0].frequency_hz, s11, s21)
 
 
-def _sounded(rig: Rig, band: Band) -> Sounding:
+def _sounded(bench: Bench, band: Band) -> Sounding:
     """A body passes least where the limit is lowest, so a short burst first shows how to share the limit out."""
-    trial = sound(rig, band, _POINTS, _SHARE_OF_LIMIT, _TRIAL_S)
-    sounding = sound(rig, band, _POINTS, _SHARE_OF_LIMIT, _BURST_S, after=trial)
+    trial = sound(bench, band, _POINTS, _SHARE_OF_LIMIT, _TRIAL_S)
+    sounding = sound(bench, band, _POINTS, _SHARE_OF_LIMIT, _BURST_S, after=trial)
     if sounding.clipped:
         raise ValueError("the record clips even on its widest range. Lower the preamplifier's gain.")
     if np.median(sounding.received.snr_db) < _LEAST_SNR_DB:
@@ -157,13 +156,13 @@ def _sounded(rig: Rig, band: Band) -> Sounding:
     return sounding
 
 
-def _impedance_ohm(there: _Way, back: _Way, load_ohm: Array) -> Array:
+def _impedance_ohm(forward: _Direction, reverse: _Direction, load_ohm: Array) -> Array:
     """The Z-parameters, as (frequency, 2, 2). The load is slight, so its effect is found by repeating."""
-    z11, z22 = there.input_ohm, back.input_ohm
+    z11, z22 = forward.input_ohm, reverse.input_ohm
     for _ in range(4):
-        z21 = there.transfer_ohm * (1 + z22 / load_ohm)
-        z12 = back.transfer_ohm * (1 + z11 / load_ohm)
-        z11, z22 = there.input_ohm + z21**2 / (z22 + load_ohm), back.input_ohm + z21**2 / (z11 + load_ohm)
+        z21 = forward.transfer_ohm * (1 + z22 / load_ohm)
+        z12 = reverse.transfer_ohm * (1 + z11 / load_ohm)
+        z11, z22 = forward.input_ohm + z21**2 / (z22 + load_ohm), reverse.input_ohm + z21**2 / (z11 + load_ohm)
     return np.array([[z11, z12], [z21, z22]]).transpose(2, 0, 1)
 
 
@@ -177,7 +176,7 @@ def _weak_points(frequency_hz: Array, snr_db: Array) -> tuple[str, ...]:
     )
 
 
-def _one_sidedness(forward: Array, reverse: Array) -> tuple[str, ...]:
+def _non_reciprocity(forward: Array, reverse: Array) -> tuple[str, ...]:
     difference_db = np.median(np.abs(decibels(forward) - decibels(reverse)))
     if difference_db <= _RECIPROCITY_DB:
         return ()
@@ -187,7 +186,7 @@ def _one_sidedness(forward: Array, reverse: Array) -> tuple[str, ...]:
     )
 
 
-def _sameness(s: Array) -> tuple[str, ...]:
+def _unswapped_ports(s: Array) -> tuple[str, ...]:
     if np.median(np.abs(s[:, 0, 0] - s[:, 1, 1]) / np.abs(1 - s[:, 0, 0])) > _SAME_IMPEDANCE:
         return ()
     return ("Both pairs came out with the same impedance. Unless they are alike, their leads were not swapped.",)

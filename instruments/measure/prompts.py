@@ -1,4 +1,4 @@
-"""Whoever moves the electrodes and cables: someone at the bench, or on an emulated one its control port."""
+"""Operator prompts: ask someone to move electrodes and cables, or tell an emulated bench's control port to."""
 
 import contextlib
 import json
@@ -8,7 +8,8 @@ from typing import Any
 
 from ...channel import Channel
 from ..bench_file import BenchFile
-from ..scpi.session import InstrumentError, Session
+from ..errors import InstrumentError
+from ..scpi.session import Session
 
 Ask = Callable[[str], None]
 """Shows an instruction, and returns once it has been carried out."""
@@ -25,7 +26,7 @@ _INSTRUCTIONS = {
 
 
 @dataclass(frozen=True)
-class Attendant:
+class Operator:
     file: BenchFile
     ask: Ask
 
@@ -63,7 +64,10 @@ class Attendant:
             if not answer["ok"]:
                 raise ValueError(answer["error"])
         except (InstrumentError, ValueError) as error:
-            reason = str(error).partition(" (last command")[0]
+            reason = error.problem if isinstance(error, InstrumentError) else error
             raise InstrumentError(
                 f"the emulated bench did not obey ({reason}). Run galvanic bench emulate again"
             ) from None
+
+
+Attendant = Operator  # its earlier name, which testbed/ still imports

@@ -11,16 +11,22 @@ from scipy import fft
 
 from ...channel import Exposure, Waveform, judge_current
 from ...channel.limits import TOTAL_LIMIT_MA
-from ...channel.waveform import Array, fast_length
+from ...channel.waveform import Array, fast_length, resampled
 from ..bench_file import BenchFile
-from ..roles import Trace
-from .interlock import UnsafeError, worst_case
+from ..capture.alignment import energy_band
+from ..device import Record
+from ..errors import UnsafeError
 
 log = logging.getLogger("galvanic")
 _BAND_BINS = 32
 _ABOVE_NOISE = 3.5  # in power. Noise alone gets there in fewer than one band in a billion
 _HUM_HZ = 2e3  # below it, a sensor's drift and the mains that it picks up could pass for current
 _TOLERANCE = 1.25  # for the errors of a resistor, a sensor, a generator and a scope together
+
+
+def worst_case(bench: BenchFile, volts: Waveform) -> Exposure:
+    """The current of the source's open-circuit volts, were the body a short circuit."""
+    return judge_current(volts.with_samples(volts.samples / bench.source_ohm))
 
 
 class CurrentGuard:
@@ -33,13 +39,13 @@ class CurrentGuard:
 
     def check_not_stopped(self) -> None:
         if self._refusal:
-            raise UnsafeError(f"this bench has stopped, because {self._refusal} Nothing more was sent.")
+            raise UnsafeError(f"this bench has stopped, because {self._refusal}", "Nothing more was sent.")
 
-    def judge(self, current: Trace, played: Waveform) -> None:
+    def judge(self, current: Record, played: Waveform) -> None:
         """A clipped record shows less than flowed, so it can fail here but is not cleared by passing."""
         file = self._file
         flowed = measured_exposure(current, played)
-        # A scope's offset cannot be told from a direct current, which the series capacitors have to block.
+        # An input's offset cannot be told from a direct current, which the series capacitors have to block.
         shares = {kind: share for kind, share in flowed.shares.items() if kind != "DC"}
         kind = max(shares, key=shares.__getitem__)
         times_limit = shares[kind] * TOTAL_LIMIT_MA / file.current_limit_ma
@@ -57,36 +63,31 @@ class CurrentGuard:
                 log.warning("%s", impossible)
             self._warned = True
 
-    def require_unclipped(self, current: Trace) -> None:
+    def require_unclipped(self, clipped: bool) -> None:
         """For a burst's last record, when no wider range is left to try."""
-        if current.clipped:
+        if clipped:
             self._stop("the measured current clips, so it cannot be judged. Use a less sensitive current sensor.")
 
     def _stop(self, reason: str) -> None:
         self._refusal = reason
-        raise UnsafeError(f"{reason} The output is off.")
+        raise UnsafeError(reason, "The output is off.")
 
 
-def measured_exposure(current: Trace, played: Waveform) -> Exposure:
-    """The current of one shot as the limits see it, without the scope's offset and noise."""
+def measured_exposure(current: Record, played: Waveform) -> Exposure:
+    """The current of one burst as the limits see it, without the input's offset and noise."""
     record = current.volts()
     amperes = record.samples - record.samples.mean()
     burst = _loudest(amperes, round(_active_s(played) * record.sample_rate_hz))
-    lowest_hz = min(_HUM_HZ, _lowest_hz(played) / 4)
-    return judge_current(_without_noise(record.with_samples(burst), lowest_hz))
+    band, rate_hz = energy_band(played, 0.01), record.sample_rate_hz
+    if band.high_hz > 3 / 8 * rate_hz:  # oversample, so that some bands are empty
+        burst, rate_hz = resampled(burst, 2).real, 2 * rate_hz
+    return judge_current(_without_noise(Waveform(burst, rate_hz), min(_HUM_HZ, band.low_hz / 4)))
 
 
 def _active_s(played: Waveform) -> float:
     size = np.abs(played.samples)
     active = np.flatnonzero(size >= 0.01 * size.max())
     return float(active[-1] - active[0] + 1) / played.sample_rate_hz
-
-
-def _lowest_hz(played: Waveform) -> float:
-    """The frequency under which a hundredth of the energy lies."""
-    count = fast_length(len(played.samples))
-    energy = np.cumsum(np.abs(fft.rfft(played.samples, count)) ** 2, dtype=float)
-    return float(np.searchsorted(energy, 0.01 * energy[-1])) * played.sample_rate_hz / count
 
 
 def _loudest(samples: Array, count: int) -> Array:

@@ -1,22 +1,67 @@
 """A SCPI dialogue with one instrument, in which every failure names the instrument and the command."""
 
 import contextlib
+import math
+import re
 import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TypeVar
 
-from ..errors import SLOWEST_BYTES_PER_S, Patience
-from .answers import Answer, parse_number
+from ..errors import SLOWEST_BYTES_PER_S, Deadline, Fault, InstrumentError, retried
 from .transports import Transport, connect, is_raw_socket
 from .transports.usb import MissingLibraryError
 
 T = TypeVar("T")
-TRIES = 3
+_LONGEST_LINE, _LONGEST_PREFIX, _LONGEST_BLOCK = 4096, 256, 64_000_000
+_PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_NUMBER = re.compile(r"(?:^|\s)([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)([numkKMG]?)[A-Za-z/]*$")
 
 
-class InstrumentError(RuntimeError):
-    """An instrument did not answer, or did not do as it was told."""
+class Answer:
+    """An answer as it arrives. `receive` is told how many more bytes are expected, and gives some or raises."""
+
+    def __init__(self, receive: Callable[[int], bytes], expected: int = 0) -> None:
+        self._receive, self._expected = receive, expected
+        self._unread = b""
+
+    def line(self) -> str:
+        """Blank lines are passed over: they are left from a block that ended in more newlines than it should."""
+        for _ in range(4):
+            if line := self.until(b"\n", _LONGEST_LINE).strip():
+                break
+        return line.decode("latin-1")
+
+    def block(self, newlines: int = 1) -> bytes:
+        """The data of an IEEE 488.2 definite-length block."""
+        self.until(b"#", _LONGEST_PREFIX)
+        digits = self.take(1)
+        length = self.take(int(digits)) if digits.isdigit() else b""
+        if not length.isdigit() or int(length) > _LONGEST_BLOCK:
+            raise ValueError(f"its block has the impossible header {b'#' + digits + length!r}")
+        data = self.take(int(length))
+        if self.take(newlines).strip():
+            raise ValueError("its block is longer than its header says")
+        return data
+
+    def until(self, mark: bytes, longest: int) -> bytes:
+        """What comes before `mark`, which is passed over."""
+        while (place := self._unread.find(mark, 0, longest + len(mark))) < 0:
+            if len(self._unread) >= longest + len(mark):
+                raise ValueError(f"its answer {self._unread[:40]!r} goes on without a {mark.decode()!r}")
+            self._unread += self._receive(self._expected)
+        found, self._unread = self._unread[:place], self._unread[place + len(mark) :]
+        return found
+
+    def take(self, count: int) -> bytes:
+        pieces, missing = [self._unread], count - len(self._unread)
+        while missing > 0:
+            pieces.append(self._receive(missing))
+            missing -= len(pieces[-1])
+        last = memoryview(pieces.pop())  # a view, so that a long block is copied only once
+        end = len(last) + missing
+        self._unread = bytes(last[end:])
+        return b"".join([*pieces, last[:end]])
 
 
 class Session:
@@ -78,13 +123,18 @@ class Session:
 
         return retried(read)
 
-    def wait_until(self, is_done: Callable[[], bool], seconds: float, problem: str) -> None:
-        deadline, pause_s = time.monotonic() + seconds, 0.002
+    def wait_until(
+        self, is_done: Callable[[], bool], problem: str, extra_s: float = 0.0, fault: Fault = "communication"
+    ) -> None:
+        deadline, pause_s = time.monotonic() + self.timeout_s + extra_s, 0.002
         while not is_done():
             if time.monotonic() > deadline:
-                raise self.error(problem)
+                raise self.error(problem, fault)
             time.sleep(pause_s)
             pause_s = min(1.5 * pause_s, 0.05)
+
+    def wait_for_trigger(self, is_done: Callable[[], bool], burst_s: float) -> None:
+        self.wait_until(is_done, "saw no trigger", 3 * burst_s, "trigger")
 
     def check_errors(self, doing: str, ignored: tuple[int, ...] = ()) -> None:
         """Empty the error queue, and fail if it held anything."""
@@ -98,8 +148,8 @@ class Session:
         if found:
             raise self.error(f"reports {'; '.join(found[:3])} after {doing}")
 
-    def error(self, problem: str) -> InstrumentError:
-        return InstrumentError(f"{self.name} {problem} (last command: {self._command})")
+    def error(self, problem: str, fault: Fault = "communication") -> InstrumentError:
+        return InstrumentError(f"{self.name} {problem}", self._command, fault)
 
     def close(self, broken: bool = False) -> None:
         """The next command connects afresh."""
@@ -118,12 +168,12 @@ class Session:
         self._sent_at = time.monotonic()
 
     def _read(self, parse: Callable[[Answer], T], expected: int = 0, extra_s: float = 0.0) -> T:
-        patience = Patience(self.timeout_s + extra_s)
+        deadline = Deadline(self.timeout_s + extra_s)
         with self._talking("gave no whole answer") as transport:
 
             def receive(count: int) -> bytes:
                 piece = transport.receive(count, self.timeout_s + extra_s)
-                patience.moved(len(piece))
+                deadline.moved(len(piece))
                 return piece
 
             return parse(Answer(receive, expected))
@@ -150,8 +200,13 @@ class Session:
             self._record(f"{self._role} {line}")
 
 
-def retried(attempt: Callable[[], T]) -> T:
-    for _ in range(TRIES - 1):
-        with contextlib.suppress(InstrumentError):
-            return attempt()
-    return attempt()
+def block_header(payload: bytes) -> str:
+    return f"#{len(str(len(payload)))}{len(payload)}"
+
+
+def parse_number(text: str) -> float:
+    """A number, perhaps behind an echo of the command and with a unit, as in `SARA 1.00GSa/s`."""
+    match = _NUMBER.search(text.strip()[-80:])
+    if not match or not math.isfinite(value := float(match[1]) * _PREFIXES.get(match[2], 1)):
+        raise ValueError(f"{text!r} is no number")
+    return value

@@ -1,12 +1,17 @@
-"""The sound devices that PortAudio offers, and the rates at which they run."""
+"""The sound devices that PortAudio offers, and the rates at which they really run."""
 
 import contextlib
+import os
+import re
+import subprocess
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 Kind = Literal["output", "input"]
 _USUAL_RATES_HZ = (44_100, 48_000, 88_200, 96_000, 176_400, 192_000, 352_800, 384_000)
 _DIRECT_SYSTEMS = ("ASIO", "Windows WDM-KS")
+_LISTS = {"output": ("sink-inputs", "Sink", "sinks"), "input": ("source-outputs", "Source", "sources")}
+_FORMAT = r"Sample Specification: \S+ (\d+)ch (\d+)Hz"
 
 
 @dataclass(frozen=True)
@@ -42,17 +47,10 @@ def library() -> Any:
 
 def sound_devices() -> list[SoundDevice]:
     """Every device that a bench file's [sound_card] can name."""
-    sounddevice = library()
+    systems, keys = library().query_hostapis(), ("max_output_channels", "max_input_channels", "default_samplerate")
     return [
-        SoundDevice(
-            number,
-            device["name"],
-            sounddevice.query_hostapis(device["hostapi"])["name"],
-            device["max_output_channels"],
-            device["max_input_channels"],
-            device["default_samplerate"],
-        )
-        for number, device in enumerate(sounddevice.query_devices())
+        SoundDevice(number, device["name"], systems[device["hostapi"]]["name"], *(device[key] for key in keys))
+        for number, device in enumerate(library().query_devices())
     ]
 
 
@@ -83,3 +81,34 @@ def accepted_rates_hz(device: SoundDevice, kind: Kind, also_hz: int) -> list[int
             check(device.number, channels=1, samplerate=rate_hz)
             rates_hz.append(rate_hz)
     return rates_hz
+
+
+class Route(NamedTuple):
+    name: str
+    channels: int
+    rate_hz: int  # the lower of the device's and the stream's, which ALSA may have converted already
+    is_virtual: bool
+
+
+def route_of(kind: Kind, timeout_s: float) -> Route | None:
+    """Where a sound server, which converts any rate without a word, sends the newest stream. None if none knows."""
+    streams, link, devices = _LISTS[kind]
+    ours = [entry for entry in _listed(streams, timeout_s) if f'application.process.id = "{os.getpid()}"' in entry]
+    stream = re.search(rf"\t{link}: (\d+).*?{_FORMAT}", ours[-1], re.DOTALL) if ours else None
+    if not stream:
+        return None
+    for entry in _listed(devices, timeout_s):
+        if device := re.match(rf"{link} #{stream[1]}\n.*?\tName: (\S+).*?{_FORMAT}", entry, re.DOTALL):
+            is_virtual = "module-null-sink" in entry or "null-audio-sink" in entry
+            return Route(device[1], int(device[2]), min(int(device[3]), int(stream[3])), is_virtual)
+    return None
+
+
+def _listed(subject: str, timeout_s: float) -> list[str]:
+    try:
+        answer = subprocess.run(
+            ["pactl", "list", subject], capture_output=True, timeout=timeout_s, env=os.environ | {"LC_ALL": "C"}
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return []
+    return answer.stdout.decode(errors="replace").split("\n\n")

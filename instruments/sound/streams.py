@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,15 +11,13 @@ import numpy as np
 
 from ...channel.waveform import Array
 from ..bench_file import SoundCardPort
-from ..errors import within
-from ..scpi.session import InstrumentError
-from .devices import Kind, SoundDevice, accepted_rates_hz, find_device, library
-from .server import Route, route_of
+from ..errors import InstrumentError, within
+from .devices import Kind, Route, SoundDevice, accepted_rates_hz, find_device, library, route_of
 
 log = logging.getLogger("galvanic")
 _BUFFER_S = 0.08  # enough for a busy computer
 _POLL_S = 0.01
-_HUNG = "the sound card does not answer. Plug it in again, or restart the sound server."
+_HUNG = "the sound card does not answer"
 _OPEN: set["Streams"] = set()  # PortAudio would crash on calling a stream that was forgotten and freed
 
 
@@ -60,43 +58,44 @@ class Streams:
         with contextlib.suppress(InstrumentError):
             self._ask(self._opened.close)
 
-    @contextlib.contextmanager
-    def playing(self, samples: Array) -> Iterator[Take]:
-        """However the block ends, the output falls silent."""
+    def exchange(self, samples: Array, count: int) -> tuple[Array, str]:
+        """Play the samples and record at least `count`, as (input, sample), with any mishap that was reported."""
         take = self._take = Take(samples[:0])
         try:
             self._ask(self._streams["input"].start)
-            self.record(take, 1)  # or the start of the burst could be missed
-            take.unplayed = samples.clip(-1, 1).astype(np.float32)
+            self._wait(take, 1)  # or the start of the burst could be missed
+            take.unplayed = samples.astype(np.float32)
             self._ask(self._streams["output"].start)
-            yield take
+            self._wait(take, count)
         finally:
-            self._take = None
-            for stream in self._streams.values():
-                self._ask(stream.stop)
+            self.stop()
+        return np.concatenate(take.blocks[:]).T, take.mishap
 
-    def record(self, take: Take, count: int) -> Array:
-        """Wait until all is played and at least `count` samples have come, and give them as (input, sample)."""
+    def stop(self) -> None:
+        self._take = None  # which is enough to silence a stream that no longer answers
+        for stream in () if self._has_hung else self._streams.values():
+            self._ask(stream.stop)
+
+    def _wait(self, take: Take, count: int) -> None:
         deadline = time.monotonic() + count / self._port.sample_rate_hz + self._timeout_s
         while take.recorded < count or len(take.unplayed):
             if time.monotonic() > deadline:
                 kind: Kind = "output" if len(take.unplayed) else "input"
-                raise InstrumentError(f"the sound card's {kind} {self.names[kind]} has stopped. Is it plugged in?")
+                raise InstrumentError(f"the sound card's {kind} {self.names[kind]} has stopped", fault="device")
             time.sleep(_POLL_S)
-        return np.concatenate(take.blocks[:]).T
 
     def _ask(self, call: Callable[[], object]) -> None:
         """PortAudio has no timeouts, and waits for ever on a sound server that hangs."""
         if self._has_hung:
-            raise InstrumentError(_HUNG)
+            raise InstrumentError(_HUNG, fault="device")
         try:
             within(self._timeout_s, call)
         except TimeoutError:
             self._has_hung = True
             library()._initialized = 0  # or sounddevice would wait for it again when the program ends
-            raise InstrumentError(_HUNG) from None
+            raise InstrumentError(_HUNG, fault="device") from None
         except library().PortAudioError as error:
-            raise InstrumentError(f"the sound card failed: {error.args[0]}. Is it plugged in?") from None
+            raise InstrumentError(f"the sound card failed: {error.args[0]}", fault="device") from None
 
     def _fill(self, block: Array, count: int, times: Any, status: Any) -> None:
         block.fill(0)
@@ -104,14 +103,14 @@ class Streams:
             piece, take.unplayed = take.unplayed[:count], take.unplayed[count:]
             block[: len(piece), self._port.output_channel - 1] = piece
             if status.output_underflow:
-                take.mishap = "the output ran out of samples"
+                take.mishap = "output ran out of samples"
 
     def _keep(self, block: Array, count: int, times: Any, status: Any) -> None:
         if take := self._take:
             take.blocks.append(block[:, self._columns])
             take.recorded += count
             if status.input_overflow:
-                take.mishap = "the input lost samples"
+                take.mishap = "input lost samples"
 
     def _open(self, kind: Kind, device: SoundDevice, highest_channel: int) -> None:
         # One channel alone would be copied to both of a pair, or be their mean.
@@ -146,7 +145,9 @@ class Streams:
                     f"the {kind} {device.name} does not run at {rate_hz} Hz. Set sound_card.sample_rate_hz to one of "
                     f"{', '.join(map(str, rates_hz))}."
                 ) from None
-            raise InstrumentError(f"the sound card's {kind} {device.name} does not open: {error.args[0]}") from None
+            raise InstrumentError(
+                f"the sound card's {kind} {device.name} does not open: {error.args[0]}", fault="device"
+            ) from None
         return stream
 
     def _check_rate(self, kind: Kind, device: SoundDevice, route: Route | None) -> None:

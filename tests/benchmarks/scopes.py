@@ -8,7 +8,7 @@ import numpy as np
 from timing import best_seconds, duration
 
 from galvanic.instruments.drivers import SCOPES
-from galvanic.instruments.roles import Inputs
+from galvanic.instruments.scpi.roles import Inputs
 from galvanic.instruments.scpi.session import Session
 
 POINTS = 1_000_000

@@ -7,8 +7,7 @@ import pytest
 from galvanic.channel import MODEMS, Channel, Link, SimulatedBody, Waveform
 from galvanic.channel.waveform import Band
 from galvanic.instruments import Bench, BenchFile, EmulatedBench, InstrumentError, check_bench
-from galvanic.instruments.measure.sounding import gain_without_delay
-from galvanic.instruments.measure.tones import sound
+from galvanic.instruments.measure.sounding import gain_without_delay, sound
 
 MAKERS = ("keysight", "rigol", "siglent")
 BODY = Channel().response(np.geomspace(1e4, 1e6, 101))
@@ -58,7 +57,7 @@ def test_the_siglent_scopes_second_channel_can_be_read(emulate, tone):
         {"scope.channel": 2, "scope.trigger_channel": 1, **IMPATIENT}, scope="siglent", current_sensor=None
     )
     with Bench(file) as bench:
-        bench._scope.session.write("TRSE EDGE,SR,C2,HT,OFF", "C2:TRLV 0.01V")  # where the emulated sync pulse is
+        bench._device.scope.session.write("TRSE EDGE,SR,C2,HT,OFF", "C2:TRLV 0.01V")  # where the emulated sync pulse is
         assert bench.play(tone(), 2e6).volts().samples.max() * file.preamplifier_gain > 0.01
 
 

@@ -3,8 +3,7 @@ import pytest
 
 from galvanic.channel import PRESETS, Channel, Link, Waveform
 from galvanic.channel.waveform import Band
-from galvanic.instruments import Bench, BenchFile, InstrumentError, UnsafeError, check_bench, describe_sounding
-from galvanic.instruments.roles import Trace
+from galvanic.instruments import Bench, BenchFile, InstrumentError, Record, UnsafeError, check_bench, describe_sounding
 from galvanic.instruments.safety.current import CurrentGuard, measured_exposure
 
 PERSON = {"connected": "person", "isolated": True}
@@ -22,7 +21,7 @@ def recorded(amperes, noise_a=0.0, offset_a=0.0, hum_a=0.0):
     samples = np.pad(amperes.samples, len(amperes.samples))
     samples += np.random.default_rng(0).normal(offset_a, noise_a, len(samples))
     samples += hum_a * np.sin(2 * np.pi * 50 / amperes.sample_rate_hz * np.arange(len(samples)))
-    return Trace(samples, 1.0, 0.0, amperes.sample_rate_hz, False, {})
+    return Record(samples, 1.0, 0.0, amperes.sample_rate_hz, False, {})
 
 
 @pytest.mark.parametrize(
@@ -118,10 +117,14 @@ def test_clipping_does_not_hide_a_current_over_the_limit(emulate):
     assert emulator.played.count - before <= 2
 
 
-def test_a_current_that_clips_on_every_range_is_not_passed():
-    guard, clipped = CurrentGuard(BenchFile(**FACTS)), Trace(np.zeros(99), 1.0, 0.0, 4e6, True, {})
-    with pytest.raises(UnsafeError, match="cannot be judged"):
-        guard.require_unclipped(clipped)
+def test_a_current_that_clips_on_every_range_is_not_passed(emulate, monkeypatch):
+    emulator, file = emulate()
+    emulator.rewire("load-standard")
+    monkeypatch.setattr("galvanic.instruments.emulator.wiring.PROBE_VOLTS_PER_AMPERE", 1e5)
+    file = file.changed({"current_sense.volts_per_ampere": 1e5})
+    with Bench(file) as bench, pytest.raises(UnsafeError, match="cannot be judged"):
+        bench.play(tone(0.5), 2e6)
+    assert emulator.played.count == 1
 
 
 def test_a_small_burst_shows_a_missing_resistor_before_a_large_one_reaches_a_person(emulate, caplog):

@@ -18,11 +18,11 @@ from galvanic.instruments.drivers import GENERATORS, SCOPES, driver_for, keysigh
 from galvanic.instruments.drivers.common import parse_preamble
 from galvanic.instruments.drivers.ecg_board import record_ecg
 from galvanic.instruments.drivers.nanovna import open_nanovna
-from galvanic.instruments.scpi.answers import Answer, block_header, parse_number
+from galvanic.instruments.scpi.session import Answer, block_header, parse_number
 
 
 def volts(driver, preamble, codes):
-    return driver.to_trace(np.array(codes), parse_preamble(preamble)).volts().samples
+    return driver.to_record(np.array(codes), parse_preamble(preamble)).volts().samples
 
 
 def test_rigols_published_preambles_give_their_volts():
@@ -218,4 +218,4 @@ def test_a_real_bench_passes_its_check_and_carries_the_right_bits():
             np.testing.assert_allclose(
                 Link(body, MODEMS["qpsk"], current_ma=0.3).carry(sent, bench).samples, sent, atol=2e-3
             )
-        assert not bench._generator.is_on(file.generator.channel)
+        assert not bench._device.generator.is_on(file.generator.channel)

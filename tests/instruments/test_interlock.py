@@ -1,6 +1,6 @@
-import ast
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -80,13 +80,13 @@ def test_the_facts_that_safety_rests_on_have_no_default():
 def test_a_load_setting_of_50_ohm_counts_double(emulate):
     emulator, file = emulate()
     with Bench(file) as bench:
-        bench._interlock.load(tone(6))
-        session = bench._generator.session
+        bench.play(tone(6), 2e6)
+        before, session = emulator.played.count, bench._device.generator.session
         displayed = session.query("SOUR1:VOLT?")
         session.write("OUTP1:LOAD 50", f"SOUR1:VOLT {displayed}")  # as someone might at the front panel
-        with pytest.raises(UnsafeError, match="could drive 12 mA"), bench._interlock.playing():
-            pass
-    assert emulator.played.count == 0
+        with pytest.raises(UnsafeError, match="could drive 12 mA"):
+            bench._interlock.play()  # again, as on another range
+    assert emulator.played.count == before
 
 
 @pytest.mark.parametrize("generator", ["rigol", "siglent"])
@@ -172,17 +172,6 @@ def test_ctrl_z_switches_off_before_it_suspends_and_the_burst_is_played_again_af
         assert program.wait(20) == 0
 
 
-def sources(folder):
-    return {path: ast.parse(path.read_text()) for path in folder.rglob("*.py")}
-
-
-def test_only_the_interlock_switches_an_output_and_only_once_on():
-    root = Path(galvanic.instruments.__file__).parents[1]
-    calls = [
-        (path.name, ast.unparse(node.args[-1]))
-        for folder in ("instruments", "testbed")
-        for path, tree in sources(root / folder).items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "switch" and "emulator" not in path.parts
-    ]
-    assert sorted(calls) == [("interlock.py", "False"), ("interlock.py", "True")]
+def test_only_the_interlock_tells_a_device_to_play():
+    sources = Path(galvanic.instruments.__file__).parent.rglob("*.py")
+    assert [path.name for path in sources if re.search(r"device\.play\b", path.read_text())] == ["interlock.py"]

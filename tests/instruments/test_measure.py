@@ -8,7 +8,7 @@ from galvanic.channel.response import decibels
 from galvanic.channel.waveform import Band
 from galvanic.instruments import Bench, BenchFile
 from galvanic.instruments.measure.measure import measure_by_sounding, measure_with_vna
-from galvanic.instruments.measure.prompts import Attendant
+from galvanic.instruments.measure.prompts import Operator
 
 LEAN_CHILD = Channel(body=PRESETS["child"].changed({"arm.fat_mm": 0.3}), electrodes={"contact_scale": 0.2})
 CHANNELS = {
@@ -24,11 +24,11 @@ BAND = Band(5e4, 1e6)
 
 
 def measured(file, method, ask=None, swap=True, band=BAND):
-    attendant = Attendant(file, ask)
+    operator = Operator(file, ask)
     if method == "vna":
-        return measure_with_vna(file, band, DESCRIBED.front_end, attendant, swap)
+        return measure_with_vna(file, band, DESCRIBED.front_end, operator, swap)
     with Bench(file) as bench:
-        return measure_by_sounding(bench, band, DESCRIBED, attendant, swap)
+        return measure_by_sounding(bench, band, DESCRIBED, operator, swap)
 
 
 def through_a_file(response, front_end):
@@ -126,7 +126,7 @@ def test_a_mistake_that_leaves_a_result_is_pointed_out(emulate, steps, doubt):
 
 def test_an_emulated_bench_gets_its_body_back_after_a_failure(emulate):
     emulator, file = emulate({"timeout_s": 0.2})
-    with pytest.raises(KeyboardInterrupt), Attendant(file, None).moving_cables() as connect:
+    with pytest.raises(KeyboardInterrupt), Operator(file, None).moving_cables() as connect:
         connect("through")
         raise KeyboardInterrupt
     assert emulator._wiring._cabling == "body"

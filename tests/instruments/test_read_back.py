@@ -85,7 +85,7 @@ def test_a_siglent_that_ends_an_upload_at_a_line_feed_is_sent_none(on_a_person):
         emulator.inject("cut-at-newline", times=None)
         bench.play(volts, 2e6)
         every_code = np.arange(-32767, 32768, dtype=np.int16)
-        playable = bench._generator.playable(every_code)
+        playable = bench._device.generator.playable(every_code)
     assert energy(emulator.played.recent[-1]) == pytest.approx(energy_of(volts), rel=0.005)
     assert b"\n" not in playable.tobytes()
     assert np.abs(playable - every_code.astype(int)).max() == 128
@@ -134,10 +134,23 @@ KNOBS = {
 @pytest.mark.parametrize(("generator", "knob"), [(maker, knob) for maker in MAKERS for knob in KNOBS[maker]])
 def test_no_knob_that_is_turned_after_the_upload_gets_anything_played(on_a_person, tone, generator, knob):
     with on_a_person(generator) as (emulator, bench):
-        bench._interlock.load(tone())
+        bench.play(tone(), 2e6)
+        before = emulator.played.count
         by_hand(emulator, knob)
-        with pytest.raises((InstrumentError, UnsafeError)), bench._interlock.playing():
-            pass
+        with pytest.raises((InstrumentError, UnsafeError)):
+            bench._interlock.play()  # again, as on another range
+    assert emulator.played.count == before
+
+
+def test_nor_does_one_that_is_turned_while_the_scope_arms(emulate, tone):
+    emulator, file = emulate(PERSON)
+
+    def turn(line):
+        if line == "scope > :SING":
+            by_hand(emulator, "VOLT 10")
+
+    with Bench(file, person_confirmed=True, record=turn) as bench, pytest.raises(InstrumentError, match="changed"):
+        bench.play(tone(), 2e6)
     assert emulator.played.count == 0
 
 
@@ -158,10 +171,10 @@ def test_connecting_switches_every_channel_off_and_is_the_only_reset(emulate, to
         assert not emulator.output_on
         assert "generator > *RST" in dialogue
         dialogue.clear()
-        bench._interlock.load(tone())
         by_hand(emulator, both_on)
-        with bench._interlock.playing():
-            assert not bench._generator.is_on(2)
+        before = emulator.played.count
+        bench.play(tone(), 2e6)
+    assert {(play.kind, play.output) for play in emulator.played.recent[before:]} == {("burst", 1)}
     assert "generator > *RST" not in dialogue
 
 

@@ -114,14 +114,17 @@ def test_a_spoilt_burst_is_played_again_and_never_scored(relay):
         relay.spoil += [gap, click, slip]
         delivery = LINK.carry(MESSAGE, bench)
         assert (relay.spoil, delivery.quality.ber) == ([], 0)
-        assert len(dialogue) >= 4
+        assert len(dialogue) >= 3
         assert any("clipped" in line for line in dialogue)
 
 
 def test_a_burst_that_is_always_spoilt_is_an_error(relay, monkeypatch):
-    monkeypatch.setattr("galvanic.instruments.sound.card._TRIES", 2)
+    monkeypatch.setattr("galvanic.instruments.bench._DROPOUT_TRIES", 2)
     relay.spoil += 9 * [gap]
-    with open_bench(through_body()) as bench, pytest.raises(InstrumentError, match="spoilt a burst 2 times in a row"):
+    with (
+        open_bench(through_body()) as bench,
+        pytest.raises(InstrumentError, match="lost or distorted in the sound card, in 2 tries"),
+    ):
         LINK.carry(MESSAGE, bench)
 
 

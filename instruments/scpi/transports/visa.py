@@ -88,4 +88,4 @@ def _within(seconds: float, call: Callable[[], T]) -> T:
     try:
         return within(seconds + _GRACE_S, call)
     except Exception as error:
-        raise TimeoutError if "VI_ERROR_TMO" in str(error) else error from None
+        raise TimeoutError if getattr(error, "abbreviation", "") == "VI_ERROR_TMO" else error from None
