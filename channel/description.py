@@ -25,9 +25,10 @@ class Description(BaseModel):
 
     def value(self, key: str) -> Any:
         """The value under a dotted key."""
-        head, _, rest = key.partition(".")
-        found = getattr(self, head)
-        return found.value(rest) if rest else found
+        found: Any = self
+        for name in key.split("."):
+            found = found[keyword(name, found)] if isinstance(found, Mapping) else getattr(found, name)
+        return found
 
 
 def keyword(value: str, names: Iterable[Any]) -> str:

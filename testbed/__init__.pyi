@@ -3,6 +3,7 @@ from .experiment.examples import example_file as example_file
 from .files import ReadOptions as ReadOptions
 from .files import read_ecg as read_ecg
 from .papers import reproduce as reproduce
+from .plugins.loading import using_plugins as using_plugins
 from .results.report import build_report as build_report
 from .results.run import Run as Run
 from .results.run import load_run as load_run
@@ -30,5 +31,7 @@ from .tools.key_files import recover_key as recover_key
 from .tools.key_populations import fit_key_population as fit_key_population
 from .tools.key_populations import load_key_population as load_key_population
 from .tools.live.authenticate import live as live
+from .tools.plugins import PluginEntry as PluginEntry
+from .tools.plugins import list_plugins as list_plugins
 from .tools.templates import Match as Match
 from .transport.bench import load_bench as load_bench

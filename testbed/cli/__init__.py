@@ -12,7 +12,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from . import bench, channel, data, experiments, live, people
-from .common import new_group
+from .common import new_group, takes_plugins
 from .messages import Messages
 
 app = new_group("A testbed for ECG authentication over galvanic intra-body links. Start with: galvanic demo")
@@ -21,6 +21,9 @@ for command in (*experiments.COMMANDS, *channel.COMMANDS, *people.COMMANDS, live
 app.add_typer(bench.app, name="bench")
 app.add_typer(people.key_app, name="key")
 app.add_typer(data.app, name="data")
+for group in (app, bench.app, people.key_app):
+    for registered in group.registered_commands:
+        registered.callback = registered.callback and takes_plugins(registered.callback)
 _QUICK_COMMANDS = ("channel", "inspect")
 _BAD_PATHS = (errno.ENOENT, errno.EACCES, errno.EISDIR, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.EROFS)
 

@@ -52,16 +52,36 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         options = checked(ReadOptions, {name: arguments.pop(name) for name in _READ_OPTIONS})
         command(**arguments, options=options)
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    added = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[kind | None, typer.Option(flag, help=text)],
-        )
+    added = {
+        name: Annotated[kind | None, typer.Option(flag, help=text)]
         for name, (kind, flag, text) in _READ_OPTIONS.items()
-    ]
-    with_options.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
-    return with_options
+    }
+    return _with_parameters(with_options, command, added, without="options")
+
+
+def takes_plugins(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command --plugin."""
+
+    @functools.wraps(command)
+    def with_plugins(plugin: list[str] | None, **arguments: Any) -> None:
+        if not plugin:
+            return command(**arguments)
+        from ..plugins.loading import using_plugins
+
+        with using_plugins(plugin):
+            return command(**arguments)
+
+    option = typer.Option("--plugin", metavar="FILE.py", help="Load a plug-in: a file or a module. Repeatable.")
+    return _with_parameters(with_plugins, command, {"plugin": Annotated[list[str] | None, option]})
+
+
+def _with_parameters(
+    wrapper: Callable[..., None], command: Callable[..., None], added: dict[str, Any], without: str = ""
+) -> Callable[..., None]:
+    """Typer reads a command's options from its signature."""
+    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != without]
+    keyword_only = inspect.Parameter.KEYWORD_ONLY
+    parameters += [inspect.Parameter(name, keyword_only, default=None, annotation=kind) for name, kind in added.items()]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ... import testbed
-from .common import Changes, ConfirmPerson, SettingsFile, changes_from, log
+from .common import Changes, ConfirmPerson, SettingsFile, SettingsOption, changes_from, log
 
 if TYPE_CHECKING:
     from ..results.run import Run
@@ -61,8 +61,31 @@ def report(
 
 
 def examples(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("examples")) -> None:
-    """Copy the example experiments into a folder."""
-    print(*testbed.copy_examples(folder), sep="\n")
+    """Copy the example experiments and the example plug-in into a folder."""
+    print(*testbed.copy_examples(folder), folder / "plugin", sep="\n")
+
+
+def plugins(
+    check: Annotated[bool, typer.Option("--check", help="Try each plug-in's methods on synthetic ECG.")] = False,
+    settings: SettingsOption = None,
+    changes: Changes = None,
+) -> None:
+    """List the methods, devices and readers that can be named, with their options."""
+    from ..results.tables import Table, cell_text
+
+    found = testbed.list_plugins(check=check, settings=settings, changes=changes_from(changes))
+    if check and not (found := [entry for entry in found if entry.problem is not None]):
+        raise ValueError("no plug-in with a method is loaded, so there is nothing to check. Pass --plugin FILE.py.")
+    rows = [
+        [entry.kind, entry.name, entry.origin, cell_text(entry.options), *["FAILED" if entry.problem else "ok"] * check]
+        for entry in found
+    ]
+    headings = ["Kind", "Name", "From", "Options", *["Check"] * check]
+    print(Table("plugins", "", headings, rows, len(headings)).text(), end="")
+    for entry in found:
+        if entry.problem:
+            log.error("%s: %s", entry.name, entry.problem)
+    raise typer.Exit(any(entry.problem for entry in found))
 
 
 def reproduce(
@@ -93,4 +116,4 @@ def _print_tables(runs: list["Run"], page: Path) -> None:
     print(*(table.text() for table in tables), f"Report: {page}", sep="\n", flush=True)
 
 
-COMMANDS = (run, demo, report, examples, reproduce)
+COMMANDS = (run, demo, report, examples, plugins, reproduce)

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import typing
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from ...channel.description import Description, keyword
+from ..plugins.methods import Own
 
 D = TypeVar("D", bound=Description)
 
@@ -19,18 +21,19 @@ def label(value: Any) -> Any:
         return {key: label(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [label(item) for item in value]
-    if value is None or isinstance(value, str | int | float):
+    if is_plain(value):
         return value
-    return f"own:{getattr(value, '__name__', type(value).__name__)}"
+    return value.label if isinstance(value, Own) else f"own:{getattr(value, '__name__', type(value).__name__)}"
 
 
-def one_of(*names: str, own: str | None = None) -> AfterValidator:
-    """Accept one of `names`, or a user's object that has the attribute `own`."""
+def is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, str | int | float | list | tuple | Mapping)
 
-    def check(value: Any) -> Any:
-        value = keyword(value, names) if isinstance(value, str) else value
-        if value in names if isinstance(value, str) else own and hasattr(value, own):
-            return value
+
+def one_of(*names: str) -> AfterValidator:
+    def check(value: Any) -> str:
+        if isinstance(value, str) and (name := keyword(value, names)) in names:
+            return name
         raise ValueError(f"= {shown(value)} is not known. Choose from {', '.join(names)}")
 
     return AfterValidator(check)
@@ -39,8 +42,7 @@ def one_of(*names: str, own: str | None = None) -> AfterValidator:
 def checked(kind: type[D], values: Mapping[str, Any], where: str = "") -> D:
     """`values` as a `kind`, or one line that says what is wrong with them and what to do."""
     for key, value in leaves(values):
-        field = key.rpartition(".")[2]
-        if isinstance(value, bool | np.bool_) and field not in ("assess_link", "isolated", "tracking"):
+        if isinstance(value, bool | np.bool_) and not types_of(kind, key) & {bool, Any}:
             check_key(kind, key, where)
             raise ValueError(f"{where}{key} = {shown(value)} is not a switch. Give it a value.")
     try:
@@ -64,8 +66,27 @@ def checked(kind: type[D], values: Mapping[str, Any], where: str = "") -> D:
 
 def check_key(kind: type[BaseModel], key: str, where: str = "") -> None:
     """Refuse a dotted key that names neither a setting nor a group of them."""
-    if not any(known == key or known.startswith(key + ".") for known in setting_keys(kind)):
+    if not types_of(kind, key):
         raise ValueError(f"{where}{key} is not a setting. {_hint(kind, key)}")
+
+
+def types_of(kind: type[BaseModel], key: str) -> set[Any]:
+    """The types that a dotted key takes: `Any` inside a table whose keys are free, and none if it names nothing."""
+    types: set[Any] = {kind}
+    for name in key.split("."):
+        group = next((each for each in types if isinstance(each, type) and issubclass(each, BaseModel)), None)
+        if dict in types or (group and name not in group.model_fields and group.model_config.get("extra") == "allow"):
+            return {Any}
+        fields = {field.alias or own: field for own, field in group.model_fields.items()} if group else {}
+        types = set(_plain_types(fields[name].annotation)) if name in fields else set()
+    return types
+
+
+def _plain_types(annotation: Any) -> Iterator[Any]:
+    yield object if annotation is Any else typing.get_origin(annotation) or annotation
+    for argument in typing.get_args(annotation) if typing.get_origin(annotation) is not dict else ():
+        if isinstance(argument, type) or typing.get_origin(argument):
+            yield from _plain_types(argument)
 
 
 def setting_keys(kind: type[BaseModel]) -> Iterator[str]:

@@ -12,13 +12,17 @@ def example_file(name: str) -> Path:
 
 
 def copy_examples(folder: str | os.PathLike[str]) -> list[Path]:
-    """Copy the examples into `folder`, and return them. A file that is already there is left as it is."""
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    copies = {Path(folder, source.name): source for source in sorted(_folder().glob("*.toml"))}
+    """Copy the example settings into `folder` and return them, and the example plug-in into `folder`/plugin.
+
+    A file that is already there is left as it is.
+    """
+    sources = [*sorted(_folder().glob("*.toml")), *sorted(_folder().glob("plugin/**/*.*"))]
+    copies = {Path(folder, source.relative_to(_folder())): source for source in sources if source.suffix != ".pyc"}
     for copy, source in copies.items():
         if not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, copy)
-    return list(copies)
+    return [copy for copy in copies if copy.parent == Path(folder)]
 
 
 def _folder() -> Path:

@@ -5,10 +5,10 @@ import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import Field, model_validator
 
 from ...channel.description import Description
-from .checking import check_key, checked
+from .checking import check_key, checked, types_of
 from .settings import Settings
 
 _EXAMPLE = '"link.current_ma" = { from = 1e-5, to = 1 }'
@@ -75,11 +75,11 @@ def read_search(given: Any) -> Search | None:
         raise ValueError(f"search names one setting and its range{named}. Write it as {_EXAMPLE}.")
     ((key, values),) = spans.items()
     check_key(Settings, key, "in search, ")
-    kinds = _kinds_of(key)
-    if key in _LABELS or not kinds & {int, float}:
+    kinds = types_of(Settings, key)
+    if key in _LABELS or not kinds & {int, float, Any}:
         raise ValueError(f"{key} is not a quantity, so it cannot be searched. Sweep it, and search a number.")
     span = checked(Span, values, f"in the search of {key}, ")
-    is_whole = float not in kinds
+    is_whole = not kinds & {float, Any}
     if is_whole and not (span.start.is_integer() and span.to.is_integer()):
         raise ValueError(f"{key} is a count. Give its search whole numbers.")
     return Search(key, span, is_whole)
@@ -92,19 +92,3 @@ def _spans(tree: Mapping[str, Any], key: str = "") -> Iterator[tuple[str, Mappin
         return
     for name, below in tree.items():
         yield from _spans(below, f"{key}.{name}".lstrip("."))
-
-
-def _kinds_of(key: str) -> set[Any]:
-    """The types that a setting takes."""
-    kinds: set[Any] = {Settings}
-    for name in key.split("."):
-        group = next(kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel))
-        kinds = set(_plain_types(group.model_fields[name].annotation))
-    return kinds
-
-
-def _plain_types(annotation: Any) -> Iterator[Any]:
-    if isinstance(annotation, type):
-        yield annotation
-    for argument in typing.get_args(annotation):
-        yield from _plain_types(argument)

@@ -1,35 +1,48 @@
 """The settings of one point. Every key has a default, and docs/settings.md lists them."""
 
+import json
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     PlainSerializer,
+    PrivateAttr,
     ValidationError,
+    field_validator,
     model_validator,
 )
 
-from ...channel import EQUALIZERS, MODEMS, PRESETS, Channel, Electrodes, FrontEnd, TissueTable
+from ...channel import PRESETS, Channel, Electrodes, FrontEnd, TissueTable
 from ...channel.description import Description
 from ...channel.link.impairments import Contact
 from ...channel.link.link import occupied_band
 from ...channel.solver.models import HIGHEST_HZ, MODELS
-from ...pipeline.beats.detectors import DETECTORS
 from ...pipeline.data.protocols import PROTOCOLS
-from ...pipeline.denoisers import DENOISERS
-from ...pipeline.identifiers import IDENTIFIERS
-from ...pipeline.keys import KEY_SCHEMES
 from ...pipeline.keys.features import KEY_FEATURES
 from ...pipeline.noise.artifacts import NOISE_KINDS, RECORDED_KINDS, expand_kinds
 from ..files import ReadOptions
+from ..plugins.guards import Guarded
+from ..plugins.methods import KINDS, Method, Own, find, shipped
 from .body import BodyChoice
-from .checking import checked, label, one_of
+from .checking import checked, is_plain, label, one_of, shown
 from .seeds import stream
+
+
+def _as_choice(value: Any) -> Any:
+    if isinstance(value, str):
+        return value if value.startswith("own:") else value.strip().lower()
+    if is_plain(value):
+        raise ValueError(f"= {shown(value)} is no method. Give the name of one")
+    return value if isinstance(value, Own) else Own(label(value), value)
+
 
 _listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 _labelled = PlainSerializer(label, when_used="json")
+MethodChoice = Annotated[Any, AfterValidator(_as_choice), _labelled]
+"""A method's name, or a Python caller's own object. Names are looked up later, so a stored run needs no plug-in."""
 NoiseKinds = Annotated[tuple[Annotated[str, one_of(*NOISE_KINDS)], ...], _listed]
 
 
@@ -52,13 +65,13 @@ class Noise(Description):
 
 class LinkChoice(Description):
     model: str = Field(default="network", min_length=1)
-    modem: Annotated[Any, one_of(*MODEMS, own="encode"), _labelled] = "analog"
+    modem: MethodChoice = "analog"
     carrier_hz: float = Field(default=400e3, ge=1e3, le=HIGHEST_HZ / 2)
     symbol_rate_hz: float = Field(default=50e3, ge=50)
     current_ma: float = Field(default=1.0, ge=1e-15, le=1e3)
     drive: Annotated[str, one_of("current", "voltage")] = "current"
     voltage_v: float = Field(default=0.5, ge=1e-15, le=1e3)
-    equalizer: Annotated[Any, one_of(*EQUALIZERS, own="__call__"), _labelled] = "zf"
+    equalizer: MethodChoice = "zf"
     design_body: str = Field(default="average", min_length=1)
 
     @model_validator(mode="after")
@@ -108,10 +121,10 @@ class InterferenceChoice(Description):
 
 class ReceiverChoice(Description):
     tracking: bool = True
-    denoiser: Annotated[Any, one_of(*DENOISERS, own="__call__"), _labelled] = "unet"
-    detector: Annotated[Any, one_of(*DETECTORS, own="__call__"), _labelled] = "envelope"
-    identifier: Annotated[Any, one_of(*IDENTIFIERS, own="scorer"), _labelled] = "embedding"
-    keys: Annotated[Any, one_of(*KEY_SCHEMES, "none", own="bits"), _labelled] = "lattice"
+    denoiser: MethodChoice = "unet"
+    detector: MethodChoice = "envelope"
+    identifier: MethodChoice = "embedding"
+    keys: MethodChoice = "lattice"
     false_accept_pct: float = Field(default=1.0, gt=0, lt=100)
 
 
@@ -143,6 +156,20 @@ class Settings(Description):
     interference: InterferenceChoice = InterferenceChoice()
     receiver: ReceiverChoice = ReceiverChoice()
     key: KeyChoice = KeyChoice()
+    options: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by the method's name
+    _methods: dict[str, Method] = PrivateAttr(default_factory=dict)
+
+    @field_validator("options", mode="before")
+    @classmethod
+    def _are_plain(cls, options: Any) -> Any:
+        if not isinstance(options, Mapping) or not all(isinstance(own, Mapping) for own in options.values()):
+            raise ValueError("each method has a table of its own, such as [options.low-pass]")
+        if label(options) != json.loads(json.dumps(options, default=str)):
+            raise ValueError("an option is a number, a switch, a text or a list of them, which a file can hold")
+        return {name.lower(): own for name, own in options.items()}
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
 
     @model_validator(mode="after")
     def _probes_can_be_cut(self) -> Self:
@@ -182,22 +209,48 @@ class Settings(Description):
         wanted = origin == "nstdb" or (origin == "auto" and set(self.data.source) != {"synthetic"})
         return wanted and bool(set(expand_kinds(self.noise.kind)) & set(RECORDED_KINDS))
 
-    def identity_of(self, kind: str) -> Any:
-        """What tells the chosen method of that kind from any other, for a cache."""
-        choice = getattr(self.link if kind in ("modem", "equalizer") else self.receiver, kind)
-        return choice if isinstance(choice, str) else id(choice)
+    def find_methods(self, origins: Mapping[str, str]) -> None:
+        """Look up each name among the plug-ins that are loaded now, and check its options."""
+        for kind in KINDS:
+            if isinstance(choice := self.value(KINDS[kind].setting), str):
+                method = find(kind, choice, self.options.get(choice, {}), origins)
+                method.keywords()
+                if method.plugin:
+                    self._methods[kind] = method
+            else:
+                self.method(kind)
+
+    @property
+    def named_methods(self) -> list[Method]:
+        return [method for kind in KINDS if isinstance(method := self._choice(kind), Method)]
 
     @property
     def has_own_methods(self) -> bool:
-        methods = (self.link.modem, self.link.equalizer, *(getattr(self.receiver, name) for name in _RECEIVER_METHODS))
-        return not all(isinstance(method, str) for method in methods)
+        return len(self.named_methods) < len(KINDS)
+
+    def method(self, kind: str) -> Any:
+        """The denoiser, detector, identifier, key scheme, modem or equalizer, ready to be called."""
+        choice = self._choice(kind)
+        if isinstance(choice, Method):
+            return choice.build()
+        is_ours = any(choice.method is method for method in shipped(kind).values())
+        return choice.method if is_ours else Guarded(kind, choice.label, choice.method)
+
+    def identity_of(self, kind: str) -> Any:
+        """What tells that method from any other, for a cache."""
+        choice = self._choice(kind)
+        return choice.identity if isinstance(choice, Method) else id(choice.method)
+
+    def is_shipped(self, kind: str) -> bool:
+        choice = self._choice(kind)
+        return isinstance(choice, Method) and choice.plugin is None
+
+    def _choice(self, kind: str) -> Method | Own:
+        choice = self.value(KINDS[kind].setting)
+        if isinstance(choice, Own):
+            return choice
+        return self._methods.get(kind) or find(kind, choice, self.options.get(choice, {}), {})
 
 
 SENDING = ("noise", "body", "electrodes", "front_end", "link", "measured", "touch", "interference")
 """The groups of settings that, with the data and the seed, decide what reaches the receiver."""
-_RECEIVER_METHODS = ("denoiser", "detector", "identifier", "keys")
-
-
-def method(table: Mapping[str, Any], choice: Any) -> Any:
-    """The method that a setting names, or is."""
-    return table[choice] if isinstance(choice, str) else choice

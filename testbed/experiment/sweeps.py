@@ -19,6 +19,8 @@ from ...channel.description import Description, keyword, merged
 from ...channel.solver.models import MODELS
 from ...pipeline.data.databases import DATABASES
 from ..legacy.settings import upgraded
+from ..plugins.loading import Plugin
+from ..plugins.methods import Method, Own, check_names_are_free, names_a_file
 from .checking import check_key, checked, label, shown
 from .documents import read_toml
 from .expectations import Expectations, read_expectations
@@ -81,6 +83,16 @@ class Experiment:
         return [settings for index in range(len(self.points)) for settings in self.extremes(index)]
 
     @property
+    def methods(self) -> list[Method]:
+        """Each that a point names, once for each set of options."""
+        named = (method for point in self.points for method in point.settings.named_methods)
+        return list({repr(method.identity) + method.kind: method for method in named}.values())
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        return list(dict.fromkeys(method.plugin for method in self.methods if method.plugin))
+
+    @property
     def unused(self) -> list[str]:
         """A sentence for each given setting that has no effect at any point."""
         return [*self.overruled, *without_effect(self.given, self.every_setting).values()]
@@ -88,7 +100,7 @@ class Experiment:
     def settings_at(self, index: int, value: float) -> Settings:
         """A point's, with the searched setting at `value`."""
         assert self.search
-        return _settings(self.tree, {**self.points[index].swept, self.search.key: value}, self.version, self.tables)
+        return _settings(self.tree, {**self.points[index].swept, self.search.key: value}, self.version, self.tables, {})
 
     def extremes(self, index: int) -> list[Settings]:
         """A point's settings, or those at both ends of its search."""
@@ -100,7 +112,14 @@ class Experiment:
         """A settings file that gives these points again."""
         expect = {column: bounds.model_dump(exclude_none=True) for column, bounds in self.expect.items()}
         search = self.search and self.search.document()
-        parts = {"sweep": self.sweep, "search": search, "expect": expect, "tissue_tables": self.tables.document()}
+        plugins = {method.name: method.plugin.origin for method in self.methods if method.plugin}
+        parts = {
+            "plugins": plugins,
+            "sweep": self.sweep,
+            "search": search,
+            "expect": expect,
+            "tissue_tables": self.tables.document(),
+        }
         return label({"version": self.version, **self.tree, **{k: v for k, v in parts.items() if v}})
 
 
@@ -115,6 +134,8 @@ def load_experiment(source: Source = None, changes: Mapping[str, Any] | None = N
         name, given, folder = Path(source).stem, read_toml(Path(source)), Path(source).parent
     version, changes = given.pop("version", SETTINGS_VERSION), dict(changes or {})
     version = _checked_version(changes.pop("version", version))
+    origins = _origins(given.pop("plugins", {}))
+    check_names_are_free()
     tables = TissueTables(given.pop("tissue_tables", []), lambda name: _located(TISSUES, name, folder))
     tree, sweep = _separated(given, folder)
     new_tree, new_sweep = _separated(changes, None)
@@ -132,8 +153,9 @@ def load_experiment(source: Source = None, changes: Mapping[str, Any] | None = N
     if search:
         _check_search(search, sweep, expect)
 
+    tree, sweep = _labelled([tree, sweep])
     start = {search.key: search.ends[0]} if search else {}
-    points = [Point(swept, _settings(tree, swept | start, version, tables)) for swept in _combinations(sweep)]
+    points = [Point(swept, _settings(tree, swept | start, version, tables, origins)) for swept in _combinations(sweep)]
     experiment = Experiment(name, tree, sweep, expect, search, points, version, tables)
     every_setting = experiment.every_setting  # which checks the far end of a search
     for sentence in without_effect([search.key], every_setting).values() if search else ():
@@ -178,10 +200,10 @@ def with_paths(document: Mapping[str, Any], change: Callable[[str], Any]) -> dic
         keys = _keys(key.removeprefix("sweep."))
         if len(keys) > 1:
             return [[changed(*pair) for pair in zip(keys, row, strict=True)] for row in value]
-        if keys[0] not in _NAMES_OR_PATHS:
-            return value
         if isinstance(value, list):
             return [changed(key, item) for item in value]
+        if keys[0] not in _NAMES_OR_PATHS:
+            return change(value) if keys[0].startswith("options.") and names_a_file(value) else value
         return value if value in _NAMES_OR_PATHS[keys[0]] else change(value)
 
     return changed("", document)
@@ -253,6 +275,9 @@ def _check_size(points: float) -> None:
 def _located(key: str, value: Any, folder: Path | None) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
+    if key.startswith("options."):
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        return str(folder / value) if folder and isinstance(value, str) and names_a_file(f"{folder}/{value}") else value
     if key not in _LOCATED:
         return value
     if isinstance(value, TissueTable):
@@ -292,10 +317,38 @@ def _combinations(sweep: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
         yield dict(zip(keys, itertools.chain(*combination), strict=True))
 
 
-def _settings(tree: Mapping[str, Any], changes: Mapping[str, Any], version: int, tables: TissueTables) -> Settings:
+def _settings(
+    tree: Mapping[str, Any], changes: Mapping[str, Any], version: int, tables: TissueTables, origins: Mapping[str, str]
+) -> Settings:
     settings = checked(Settings, tables.filled_in(upgraded(merged(tree, changes), version)))
     settings.channel()
+    settings.find_methods(origins)
     return settings
+
+
+def _origins(given: Any) -> Mapping[str, str]:
+    if not isinstance(given, Mapping) or not all(isinstance(origin, str) for origin in given.values()):
+        raise ValueError("a settings file cannot load a plug-in. Leave plugins out of it, and pass --plugin.")
+    return given
+
+
+def _labelled(document: Any) -> Any:
+    """With each of a caller's own objects under a label that no other has."""
+    owns: dict[str, list[Own]] = {}
+
+    def wrapped(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: wrapped(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [wrapped(item) for item in value]
+        if not (callable(value) or any(hasattr(value, part) for part in ("scorer", "bits"))):
+            return value
+        alike = owns.setdefault(label(value), [])
+        if not any(own.method is value for own in alike):
+            alike.append(Own(f"{label(value)} #{len(alike) + 1}" if alike else label(value), value))
+        return next(own for own in alike if own.method is value)
+
+    return wrapped(document)
 
 
 def _check_search(search: Search, sweep: Mapping[str, Any], expect: Expectations) -> None:

@@ -95,10 +95,20 @@ def without_effect(given: Iterable[str], points: Sequence[Settings]) -> dict[str
     """A sentence for each of the `given` keys that counts at none of the points."""
     found: dict[str, str] = {}
     for key in given:
-        for rule in _RULES:
+        for rule in [*_RULES, *_rules_of_options(key)]:
             if is_within(key, rule.keys.split()) and not any(map(rule.applies, points)):
                 found.setdefault(key, f"{key} has no effect unless {rule.unless}.")
     return found
+
+
+def _rules_of_options(key: str) -> list[_Rule]:
+    group, _, rest = key.partition(".")
+    name = rest.partition(".")[0].lower()
+
+    def is_chosen(point: Settings) -> bool:
+        return any(method.name == name for method in point.named_methods)
+
+    return [_Rule(key, f"a method called {name} is chosen", is_chosen)] if group == "options" else []
 
 
 def is_within(key: str, groups: Collection[str]) -> bool:

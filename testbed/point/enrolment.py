@@ -204,7 +204,7 @@ class Enrolment:
         settings, hashes = self.settings, self.inputs.hashes
         depends_on: list[Any] = [enrolment_settings(settings)]
         if part == "keys":
-            depends_on += [settings.identity_of("keys"), settings.key.model_dump(mode="json")]
+            depends_on += [settings.identity_of("key scheme"), settings.key.model_dump(mode="json")]
         elif part != "beats":
             depends_on.append(settings.identity_of("identifier"))
 

@@ -38,7 +38,7 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
     receiver = build_receiver(settings, transport)
     enrolment = Enrolment(settings, inputs, transport, receiver, run_id)
     enrolled = enrolment.enrolled()
-    chain = Chain(transport, enrolled, 0 if isinstance(settings.receiver.denoiser, str) else _OWN_DENOISER_DELAY_S)
+    chain = Chain(transport, enrolled, 0 if settings.is_shipped("denoiser") else _OWN_DENOISER_DELAY_S)
     results = shared_map(chain, batches(split.probes), "sending probes", share=not settings.has_own_methods)
 
     probes = ProbeScores(*map(np.concatenate, zip(*(result.scores for result in results), strict=True)))

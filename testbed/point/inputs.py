@@ -26,6 +26,7 @@ from ..experiment.seeds import stream
 from ..experiment.settings import Data, LinkChoice, Settings
 from ..files import ReadOptions, read_folder
 from ..files.folder import files_read
+from ..plugins.loading import file_hash
 from .cache import Entry, cached, hash_files
 from .measurements import Measurement, measurement_path, measurements, responses_of
 from .recorded_interference import interference_path, recorded_envelope
@@ -63,6 +64,7 @@ class Loader:
         hashes = {name: self._source_hash(name, settings.data) for name in names}
         if name := settings.interference.file or "":
             self.hashes[name] = hashes[name] = self.hashes.get(name) or hash_files([interference_path(name)])
+        hashes |= {name: file_hash(Path(name)) for method in settings.named_methods for name in method.files}
         return hashes | {name: self.hashes[name] for name in sorted(settings.link.files)}
 
     def inputs(self, settings: Settings) -> Inputs:

@@ -5,34 +5,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...channel import Link, SimulatedBody
-from ...pipeline.beats.detectors import DETECTORS
-from ...pipeline.denoisers import DENOISERS, Denoiser, denoise_each
+from ...pipeline.denoisers import Denoiser, denoise_each
 from ...pipeline.ecg import Ecg
-from ...pipeline.identifiers import IDENTIFIERS
-from ...pipeline.keys import KEY_SCHEMES, Assessment, FirstLattice, Iomba, KeyScheme, Lattice
+from ...pipeline.keys import Assessment, FirstLattice, Iomba, KeyScheme, Lattice
 from ...pipeline.receiver import Receiver
 from ..experiment.seeds import stream
-from ..experiment.settings import Settings, method
+from ..experiment.settings import Settings
 from .transport import Transport
 
 
 def build_receiver(settings: Settings, transport: Transport) -> Receiver:
-    choice = settings.receiver
     return Receiver(
-        denoiser=method(DENOISERS, choice.denoiser),
-        detector=method(DETECTORS, choice.detector),
-        identifier=method(IDENTIFIERS, choice.identifier),
+        denoiser=settings.method("denoiser"),
+        detector=settings.method("detector"),
+        identifier=settings.method("identifier"),
         scheme=_key_scheme(settings, transport),
     )
 
 
 def _key_scheme(settings: Settings, transport: Transport) -> KeyScheme | None:
-    name, key = settings.receiver.keys, settings.key
-    if not isinstance(name, str):
-        return name
-    if name == "none":
-        return None
-    scheme = KEY_SCHEMES[name]
+    scheme, key = settings.method("key scheme"), settings.key
+    if scheme is None or not settings.is_shipped("key scheme"):
+        return scheme
     if isinstance(scheme, Lattice):
         return Lattice(key.impostor_pct, key.tries)
     if isinstance(scheme, FirstLattice):
@@ -41,11 +35,11 @@ def _key_scheme(settings: Settings, transport: Transport) -> KeyScheme | None:
     assessment = None
     if scheme.assessment:
         way = _AssessedPath(
-            denoiser=method(DENOISERS, settings.receiver.denoiser),
+            denoiser=settings.method("denoiser"),
             link=transport.link() if key.assess_link else None,
             rng=stream(settings.seed, "assessment"),
         )
-        assessment = Assessment(key.assess_noise, key.assess_snr_db, way, method(DETECTORS, settings.receiver.detector))
+        assessment = Assessment(key.assess_noise, key.assess_snr_db, way, settings.method("detector"))
     return Iomba(key.feature, key.alpha, key.beta, key.max_correlation, assessment=assessment, window_s=key.window_s)
 
 

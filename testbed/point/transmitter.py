@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...channel import EQUALIZERS, MODEMS, PRESETS, Channel, Link, Response
+from ...channel import PRESETS, Channel, Link, Response
 from ...channel.link.link import occupied_band
 from ...pipeline.ecg import Array
-from ..experiment.settings import LinkChoice, Settings, method
+from ..experiment.settings import LinkChoice, Settings
 from .cache import Entry, cached
 
 _BAND_POINTS = 65
@@ -28,11 +28,11 @@ def link_between(settings: Settings, body: Response, design: Response) -> Link:
     choice = settings.link
     return Link(
         body=body,
-        modem=method(MODEMS, choice.modem),
+        modem=settings.method("modem"),
         carrier_hz=choice.carrier_hz,
         symbol_rate_hz=choice.symbol_rate_hz,
         current_ma=choice.current_ma,
-        equalizer=method(EQUALIZERS, choice.equalizer),
+        equalizer=settings.method("equalizer"),
         design=design,
         voltage_v=choice.voltage_v if choice.drive == "voltage" else None,
         tracking=settings.receiver.tracking,

@@ -36,7 +36,10 @@ class RunFolder:
     ) -> None:
         has_own_methods = any(point.settings.has_own_methods for point in experiment.points)
         code = uuid.uuid4().hex if has_own_methods else code_version()
-        self.path = Path(out or f"runs/{experiment.name}-{digest(experiment.document(), hashes, code, medium)[:8]}")
+        plugins = sorted(plugin.sha256 for plugin in experiment.plugins)
+        self.path = Path(
+            out or f"runs/{experiment.name}-{digest(experiment.document(), hashes, code, medium, plugins)[:8]}"
+        )
         for name in set(hashes) - set(DATABASES):
             if self.path.resolve().is_relative_to(Path(name).resolve()):
                 raise ValueError(
@@ -52,6 +55,7 @@ class RunFolder:
             "packages": package_versions(),
             "data": hashes,
             "weights": weights_in_use(),
+            "plugins": plugins,
             "notes": experiment.unused,
         }
         self._held: Mapping[str, Any] = {}  # the manifest that the folder has already
@@ -181,6 +185,8 @@ class RunFolder:
             return "this experiment on other data"
         if held.manifest.get("weights", self._wanted["weights"]) != self._wanted["weights"]:
             return "this experiment under other weights"
+        if held.manifest.get("plugins", []) != self._wanted["plugins"]:
+            return "this experiment under another version of its plug-ins"
         return _other_medium(held.manifest, self._wanted) if "medium" in self._wanted else ""
 
 

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from ...pipeline.data.protocols import Split
 from ...pipeline.noise.artifacts import NoiseBank
 from ..experiment.settings import Settings
+from ..plugins.guards import MethodError
+from ..plugins.loading import Plugin, unbundle
 from ..point.cache import code_version, weights_in_use
 from ..point.evaluation import evaluate
 from ..point.inputs import Inputs
@@ -34,6 +36,7 @@ class Job:
     open_transport: OpenTransport
     fatal: tuple[type[Exception], ...]
     weights: Mapping[str, str]
+    bundles: Mapping[Plugin, Mapping[str, bytes]]  # the plug-ins' files, where workers may have no disk in common
 
     def compute(self, settings: Settings, inputs: Inputs) -> Result:
         """A point that fails gives its reason, unless the error is one that stops the run."""
@@ -44,6 +47,8 @@ class Job:
             if weights_in_use() != self.weights:
                 raise RuntimeError("the weights are not those that the run began with. Check GALVANIC_WEIGHTS.")
             with _ONE_AT_A_TIME, threadpool_limits(1):
+                for plugin, files in self.bundles.items():
+                    unbundle(plugin, files)
                 result = evaluate(settings, inputs, self.open_transport(settings, inputs), self.run_id)
         except self.fatal:
             raise
@@ -66,5 +71,5 @@ def in_parts(task: Task, job: Job) -> tuple[tuple[Settings, Inputs], dict[str, A
 
 
 def failure(error: BaseException) -> Result:
-    kind = "" if type(error) in (ValueError, RuntimeError) else f"{type(error).__name__}: "
+    kind = "" if type(error) in (ValueError, RuntimeError, MethodError) else f"{type(error).__name__}: "
     return {"error": " ".join(f"{kind}{error}".split()) or type(error).__name__, "code": code_version()}

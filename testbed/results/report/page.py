@@ -65,6 +65,8 @@ def write_report(runs: Sequence[Run], folder: Path) -> Path:
 
 def _command(run: Run) -> str:
     words = ["galvanic", "run", str(run.folder / "experiment.toml")]
+    for origin in dict.fromkeys(run.manifest["experiment"].get("plugins", {}).values()):
+        words += ["--plugin", origin]
     if "replay_of" in run.manifest:
         words += ["--replay", run.manifest["replay_of"]]
     elif "bench" in run.manifest:

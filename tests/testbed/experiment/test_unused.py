@@ -38,7 +38,7 @@ OTHER = {
     "key": {"tries": 2, "feature": "ncn", "alpha": 2, "assess_noise": "white", "assess_link": True},
 }
 SIZES = {"length_cm": 4, "radius_cm": 3.1, "skin_mm": 1, "fat_mm": 1.2, "bone_radius_mm": 5, "aspect": 2}
-TESTED_WITH_FILES = {"data.source", "data.strangers_pct", "interference.file"}
+TESTED_WITH_FILES = {"data.source", "data.strangers_pct", "interference.file", "options"}
 TESTED_WITH_FILES |= {"receiver.identifier", "receiver.detector", "data.enrolment"}
 
 

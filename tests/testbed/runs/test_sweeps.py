@@ -17,6 +17,13 @@ from galvanic.testbed.runs import folder as run_folder
 
 pytestmark = pytest.mark.usefixtures("no_report")
 COMMAND = [sys.executable, "-c", "from galvanic.testbed.cli import main; main()"]
+HALVING = """
+import pathlib
+
+FILES = ["gain.txt"]
+GAIN = float(pathlib.Path(__file__).with_name("gain.txt").read_text())
+DENOISERS = {"halved": lambda: lambda ecg: ecg.with_samples(GAIN * ecg.samples)}
+"""
 
 
 @pytest.fixture
@@ -177,6 +184,14 @@ def test_a_cluster_with_no_common_disk_gives_the_same_file_though_a_worker_is_ki
         killer.start()
         finished = run(sweep, out=tmp_path / "out", scheduler=address)
         killer.join()
+
+        # A plug-in and the file that it declares travel with the work.
+        (tmp_path / "gain.txt").write_text("0.5")
+        (tmp_path / "mine.py").write_text(HALVING)
+        one = {"receiver.denoiser": "halved", "seed": 1, "link.current_ma": 1, "noise.kind": "none"}
+        halved = run(sweep, one, out=tmp_path / "halved", scheduler=address, plugins=tmp_path / "mine.py")
+        assert halved.table.ecg_snr_db[0] == pytest.approx(6.02, abs=0.1)
+        assert list(tmp_path.glob("b/plugins/*/gain.txt"))
         assert victim.wait(5) == -signal.SIGKILL
     assert (finished.folder / "results.csv").read_bytes() == unbroken
 
