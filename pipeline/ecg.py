@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,3 +86,14 @@ def look_up(table: Mapping[str, T], name: str, kind: str) -> T:
 def spread_out(rows: Array, most: int) -> Array:
     """At most `most` rows, evenly from first to last."""
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+
+
+def apply_to_all(method: Callable[[T], U], inputs: Sequence[T]) -> list[U]:
+    """Apply a denoiser, a detector or a feature function to each input, as one batch where the method allows it.
+
+    A method that is faster on batches has an attribute `many`, which maps a list of inputs to the list of outputs.
+    """
+    # functools.wraps copies `many` onto a wrapper, and calling that would bypass the wrapper.
+    if hasattr(method, "many") and not hasattr(method, "__wrapped__"):
+        return list(method.many(inputs)) if inputs else []
+    return [method(one) for one in inputs]

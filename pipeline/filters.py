@@ -41,10 +41,6 @@ def high_pass(samples: Array, sample_rate_hz: float, low_hz: float) -> Array:
     return band_pass(samples, sample_rate_hz, low_hz, np.inf)
 
 
-def high_pass_each(signals: Sequence[Ecg], low_hz: float) -> list[Array]:
-    return each_at_once(lambda rows, rate_hz: high_pass(rows, rate_hz, low_hz), signals)
-
-
 def each_at_once(work: Callable[[Array, float], Array], signals: Sequence[Ecg]) -> list[Array]:
     """`work` on the bridged samples and the rate of each. Neighbours of one length go as rows, three times as fast."""
     results: list[Array] = []
@@ -117,9 +113,6 @@ def _gain(count: int, sample_rate_hz: float, low_hz: float, high_hz: float, orde
 _cached_gain = lru_cache(maxsize=32)(_gain)
 
 
-_SHORT = 100
-
-
 def quantile(values: Array, share: float) -> float:
     """As np.quantile, of one row with no NaN."""
     ordered = np.sort(values)
@@ -129,15 +122,5 @@ def quantile(values: Array, share: float) -> float:
 
 
 def running_median(values: Array, width: int) -> Array:
-    """Over an odd `width` along the last axis, which is mirrored at its ends."""
-    if values.shape[-1] > _SHORT:
-        return scipy.ndimage.median_filter(values, (1,) * (values.ndim - 1) + (width,), mode="mirror")
-    windows = values.take(_mirrored_windows(values.shape[-1], width), axis=-1)
-    windows.sort()
-    return windows[..., width // 2]
-
-
-@lru_cache(maxsize=256)
-def _mirrored_windows(count: int, width: int) -> Array:
-    places = np.pad(np.arange(count), width // 2, mode="reflect")
-    return places[np.arange(count)[:, None] + np.arange(width)]
+    """A median filter of odd `width` along the last axis, which is mirrored at its ends."""
+    return scipy.ndimage.median_filter(np.atleast_2d(values), (1, width), mode="mirror").reshape(values.shape)

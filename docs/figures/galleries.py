@@ -8,10 +8,10 @@ from texts import bracketed
 
 from galvanic.pipeline import IDENTIFIERS, load_database
 from galvanic.pipeline.data.protocols import split_recordings
-from galvanic.pipeline.identifiers.embedding import current_embedder
+from galvanic.pipeline.receiver import Receiver
 from galvanic.pipeline.scoring.intervals import pair_rate, rate
 from galvanic.pipeline.scoring.scores import Scores
-from galvanic.testbed.tools.recordings import received_beats, usable_ecg
+from galvanic.testbed.tools.recordings import received_beats, usable_ecg, vectors_of
 from galvanic.testbed.tools.templates import Gallery, Sample
 
 RNG = np.random.default_rng(1)
@@ -20,12 +20,12 @@ recordings_of = functools.cache(load_database)
 
 @functools.cache
 def beats_of(recording):
-    return received_beats(usable_ecg(recording.ecg, None))
+    return received_beats(usable_ecg(recording.ecg), Receiver())
 
 
 @functools.cache
 def sample_of(recording):
-    return Sample(recording.ecg, current_embedder().either_way_up(beats_of(recording)))
+    return Sample(recording.ecg, vectors_of(usable_ecg(recording.ecg), IDENTIFIERS["cosine"]))
 
 
 def by_person(database, protocol):
@@ -104,9 +104,9 @@ def several_days():
 
 
 def _cohort_figures(enrolling, probes, owners):
-    identifier = IDENTIFIERS["embedding"]
-    people = [np.concatenate([identifier.features(beats_of(r)) for r in own]) for own in enrolling.values()]
-    values = identifier.scorer(identifier.fit(people, RNG))([identifier.features(beats_of(r)) for r in probes])
+    receiver = Receiver()
+    scorer = receiver.enrol([list(map(beats_of, own)) for own in enrolling.values()], RNG)
+    values = scorer([features.identity for features in receiver.features(list(map(beats_of, probes)))])
     scores = Scores(values, np.array([list(enrolling).index(owner) for owner in owners]), owners)
     return [bracketed(scores.rank1()), f"{scores.eer().pct:.2f}"]
 

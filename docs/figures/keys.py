@@ -9,13 +9,13 @@ import pandas as pd
 from linkage import offsets_apart, shared_heart_bits
 from texts import bracketed
 
-from galvanic.pipeline import DENOISERS, KEY_SCHEMES, find_beats, load_database
-from galvanic.pipeline.beats.overloads import without_overloads
+from galvanic.pipeline import DENOISERS, KEY_SCHEMES, load_database
 from galvanic.pipeline.data.protocols import split_recordings, with_fewer_probes
 from galvanic.pipeline.keys import Assessment, FirstLattice, Iomba, Lattice
 from galvanic.pipeline.keys.attacks import by_best_order, guesses_needed
-from galvanic.pipeline.keys.lattice import Disguise, disguised, shipped_population
+from galvanic.pipeline.keys.lattice import Disguise, disguised
 from galvanic.pipeline.keys.population import DIMENSIONS, directions, fit_population
+from galvanic.pipeline.receiver import Receiver
 from galvanic.pipeline.scoring.keys import Keys, enrol_keys, guesses_bits, score_keys
 from galvanic.pipeline.training.corpus import MOST_PEOPLE, split_people
 from galvanic.testbed.results.report.style import legend, log_axis, panels
@@ -40,8 +40,7 @@ class Variant:
 
 
 def received(ecg):
-    ecg = without_overloads(ecg)
-    return find_beats(DENOISERS["unet"](ecg), raw=ecg)
+    return Receiver().beats([ecg])[0]
 
 
 @functools.cache
@@ -186,7 +185,7 @@ def better_informed():
     rows = []
     for name, everyone in crowds.items():
         everyone = rng.permutation(everyone)
-        population = fit_population(everyone[80:], shipped_population())
+        population = fit_population(everyone[80:], scheme.population([]))
         helpers = [scheme.helper_for(population, victim, rng) for victim in everyone[:80]]
         for known in (20, 89, len(everyone) - 1):
             guesses = [

@@ -9,9 +9,9 @@ from texts import bracketed
 from threadpoolctl import threadpool_limits
 
 from galvanic.pipeline import Ecg, load_database
-from galvanic.pipeline.continuous import ArrivingBeats, Claim, Evidence, Watcher
+from galvanic.pipeline.continuous import Authenticator, BeatScorer, Cusum, StreamingDetector
 from galvanic.pipeline.data.protocols import split_recordings
-from galvanic.pipeline.denoisers import DENOISERS
+from galvanic.pipeline.receiver import Receiver
 from galvanic.pipeline.scoring.intervals import pair_rate, rate
 from galvanic.testbed.tools.live.seconds import seconds_of
 from galvanic.testbed.tools.recordings import received_beats
@@ -41,32 +41,32 @@ def on_other_days(recordings):
     return [Person(own(split.enrolment, person), own(split.probes, person)) for person in split.people]
 
 
-def claim_of(person):
+def scorer_of(person):
     beats = []
     for ecg in person.enrolment:
         try:
-            beats.append(received_beats(ecg))
+            beats.append(received_beats(ecg, Receiver()))
         except ValueError:
             continue
-    return beats and Claim(beats)
+    return beats and Receiver().enrol([beats], np.random.default_rng(0))
 
 
-def heard(ecg, features):
-    """What a watcher finds in each second. It does not depend on the claim, so all claims can share it."""
-    arriving = ArrivingBeats(ecg.sample_rate_hz, DENOISERS["unet"], features)
-    return [(arriving.add(second.samples), arriving.time_s) for second in seconds_of([ecg])]
+def detected(ecg):
+    """The new beats of each second. They do not depend on the claim, so all claims can share them."""
+    detector = StreamingDetector(Receiver())
+    return [(detector.add(second), detector.time_s) for second in seconds_of([ecg])]
 
 
 def accepted(claim, seconds):
     """At the end of each second."""
-    with_beats = [new for new, _ in seconds if len(new.times_s)]
-    scored = iter(claim.afresh().score(*map(np.concatenate, zip(*with_beats, strict=True))) if with_beats else [])
-    evidence, states = Evidence(), []
+    with_beats = [new for new, _ in seconds if len(new[0])]
+    scored = iter(BeatScorer(claim).score(*map(np.concatenate, zip(*with_beats, strict=True))) if with_beats else [])
+    cusum, states = Cusum(), []
     for new, time_s in seconds:
-        for _ in new.times_s:
-            evidence.weigh(next(scored))
-        evidence.wait_until(time_s)
-        states.append(evidence.state == "accepted")
+        for _ in new[0]:
+            cusum.add(next(scored))
+        cusum.wait_until(time_s)
+        states.append(cusum.state == "accepted")
     return np.array(states)
 
 
@@ -76,13 +76,12 @@ def first_second(states):
 
 def scored(people):
     rng = np.random.default_rng(1)
-    claims = [claim_of(person) for person in people]
-    features = next(filter(None, claims)).features
+    claims = [scorer_of(person) for person in people]
     streams = [(owner, ecg) for owner, person in enumerate(people) for ecg in person.streams]
     owners = np.array([owner for owner, _ in streams])
     to_accept, kept, lengths, let_in = [], [], [], []
     for owner, ecg in streams:
-        seconds = heard(ecg, features)
+        seconds = detected(ecg)
         states = [accepted(claim, seconds) if claim else np.zeros(len(seconds), bool) for claim in claims]
         own = states.pop(owner)
         to_accept.append(first_second(own))
@@ -99,7 +98,7 @@ def scored(people):
             swap_s = min(int(before.duration_s), 20)
             parts = [before.between(0, swap_s).samples, after.between(0, 30).samples]
             spliced = Ecg(np.concatenate([part - np.nanmedian(part) for part in parts]), before.sample_rate_hz)
-            states = accepted(claims[owner], heard(spliced, features))
+            states = accepted(claims[owner], detected(spliced))
             if states[swap_s - 1]:
                 to_lock.append(first_second(~states[swap_s:]))
                 after_swap.append(states[swap_s + SETTLING_S :].mean())
@@ -127,9 +126,9 @@ def streams():
 
 def speed():
     ecg = load_database("mitdb", people=1)[0].ecg
-    watcher = Watcher([received_beats(ecg.between(0, 120))])
+    authenticator = Authenticator(Receiver(), [received_beats(ecg.between(0, 120), Receiver())])
     with threadpool_limits(1):
         started = time.process_time()
         for second in seconds_of([ecg.between(900, 1500)]):
-            watcher.hear(second)
+            authenticator.update(second)
     return f"{600 / (time.process_time() - started):.0f}"

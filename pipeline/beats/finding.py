@@ -7,9 +7,9 @@ from itertools import groupby
 import numpy as np
 import scipy
 
-from ..ecg import Array, Ecg, spread_out
+from ..ecg import Array, Ecg, apply_to_all, spread_out
 from ..filters import as_rows, band_pass, interpolate, length_and_rate, quantile
-from .detectors import Detector, detect_each, envelope
+from .detectors import Detector, envelope
 from .marks import QRS_S, Marks
 from .plausibility import plausible
 
@@ -83,10 +83,10 @@ def find_beats(ecg: Ecg, detector: Detector = envelope, *, raw: Ecg | None = Non
     A learned denoiser can draw beats on pure noise. So when `ecg` is denoised, pass the `raw` one too:
     the beats then have to show in that.
     """
-    return find_beats_of_each([ecg], detector, [raw or ecg])[0]
+    return find_beats_in_batch([ecg], detector, [raw or ecg])[0]
 
 
-def find_beats_of_each(ecgs: Sequence[Ecg], detector: Detector, raws: Sequence[Ecg]) -> list[Beats]:
+def find_beats_in_batch(ecgs: Sequence[Ecg], detector: Detector, raws: Sequence[Ecg]) -> list[Beats]:
     """As `find_beats`. Neighbours of one length and rate are taken together, which is faster."""
     found: list[Beats] = []
     for _, pairs in groupby(zip(ecgs, raws, strict=True), lambda pair: length_and_rate(pair[0])):
@@ -158,8 +158,8 @@ def _detected(samples: Array, dead: Array, detector: Detector, rate_hz: float) -
     ends = dead.shape[1] - dead[:, ::-1].argmin(axis=1)
     stretches = [Ecg(samples[row, starts[row] : ends[row]], rate_hz) for row in rows]
     times_s = [np.empty(0)] * len(samples)
-    for row, own_s in zip(rows, detect_each(detector, stretches), strict=True):
-        times_s[row] = starts[row] / rate_hz + own_s
+    for row, own_s in zip(rows, apply_to_all(detector, stretches), strict=True):
+        times_s[row] = starts[row] / rate_hz + np.asarray(own_s)
     return Marks.of(times_s, rate_hz)
 
 

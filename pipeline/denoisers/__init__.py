@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from ..ecg import Ecg
+from ..ecg import Ecg, apply_to_all
 from .classical import bandpass, fir, iir, unchanged, wavelet
 from .neural import NeuralDenoiser
 
@@ -21,14 +21,10 @@ DENOISERS: dict[str, Denoiser] = {
 
 
 def denoise_each(denoiser: Denoiser, ecgs: Sequence[Ecg]) -> list[Ecg]:
-    """A network takes them in batches. Any other denoiser may be a user's own, so what it returns is checked."""
-    return denoiser.many(ecgs) if isinstance(denoiser, NeuralDenoiser) else [_checked(denoiser, ecg) for ecg in ecgs]
-
-
-def _checked(denoiser: Denoiser, ecg: Ecg) -> Ecg:
-    if ecg.gaps.all():
-        return ecg
-    output = denoiser(ecg)
-    if not isinstance(output, Ecg) or len(output.samples) != len(ecg.samples):
+    """Denoise each ECG that has any samples, and check the outputs, since the denoiser may be a user's own."""
+    usable = [ecg for ecg in ecgs if not ecg.gaps.all()]
+    outputs = apply_to_all(denoiser, usable)
+    if [len(out.samples) if isinstance(out, Ecg) else None for out in outputs] != [len(ecg.samples) for ecg in usable]:
         raise ValueError("a denoiser must return an Ecg as long as the one it is given. Use ecg.with_samples(...).")
-    return output
+    denoised = dict(zip(usable, outputs, strict=True))
+    return [denoised.get(ecg, ecg) for ecg in ecgs]

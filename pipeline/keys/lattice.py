@@ -5,15 +5,15 @@ for the nearest point to be right would leave a guesser almost nothing else to t
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..beats.finding import Beats
 from ..ecg import Array
-from ..identifiers.embedding import Embedder, current_embedder
-from ..identifiers.embedding.encoders import unit
+from ..identifiers import current_embedder
+from ..identifiers.embedding import Embedder
 from . import e8
 from .population import (
     DIMENSIONS,
@@ -38,23 +38,11 @@ class Disguise(NamedTuple):
     shift: Array  # in the lattice's coordinates, each from 0 to 1
 
 
-def shipped_population() -> Arrays:
-    shipped = current_embedder().population()
-    if "radius" in shipped:
-        return shipped
-    # A user's weights of the first version hold only a mean and a covariance that this scheme can use.
-    rng = np.random.default_rng(0)
-    return fit_population(unit(rng.multivariate_normal(shipped["mean"], shipped["covariance"], MOST_PEOPLE)))
-
-
 @dataclass(frozen=True)
 class Lattice:
     impostor_pct: float = USUAL_IMPOSTOR_PCT  # the share of other people that the radius is sized to let in
     tries: int = 16  # the points within the radius, on average
-
-    @property
-    def embedder(self) -> Embedder:
-        return current_embedder()
+    embedder: Embedder = field(default_factory=current_embedder)
 
     @property
     def features(self) -> Callable[[Beats], Array]:
@@ -64,9 +52,8 @@ class Lattice:
         return self.embedder.embed(groups)
 
     def population(self, people: Sequence[Array]) -> Arrays:
-        if len(people) < FEWEST_PEOPLE:
-            return shipped_population()
-        return fit_population(self.vectors(people[:MOST_PEOPLE]), shipped_population())
+        prior = self.embedder.key_population()
+        return prior if len(people) < FEWEST_PEOPLE else fit_population(self.vectors(people[:MOST_PEOPLE]), prior)
 
     def enrol(self, population: Arrays, rows: Array, beats: Beats, rng: np.random.Generator) -> Arrays:
         return self.helper_for(population, self.vectors([rows])[0], rng)

@@ -7,6 +7,7 @@ nothing of the person without it.
 
 import hashlib
 import hmac
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,26 +35,26 @@ def seal(bits: Array, secret: bytes, salt: bytes) -> tuple[bytes, Seal]:
     return key, Seal(salt, check)
 
 
-def unseal(bits: Array, secret: bytes, sealed: Seal) -> bytes | None:
-    key, check = _derive(bits, secret, sealed.salt)
-    return key if hmac.compare_digest(check, sealed.check) else None
+def unseal_any(candidates: Iterable[Array], secret: bytes, sealed: Seal) -> bytes | None:
+    """The key of the first candidate bits that give the check value, or None."""
+    derived = (_derive(bits, secret, sealed.salt) for bits in candidates)
+    return next((key for key, check in derived if hmac.compare_digest(check, sealed.check)), None)
 
 
 def disguise_of(secret: bytes, salt: bytes) -> Disguise:
     """A uniformly random turn and shift. They come from scrypt alone, since numpy's generators may change."""
-    stream = hashlib.scrypt(secret, salt=b"lattice" + salt, dklen=4 * DIMENSIONS * (DIMENSIONS + 1), **_SCRYPT)
+    stream = stretched(secret, b"lattice" + salt, 4 * DIMENSIONS * (DIMENSIONS + 1))
     uniform = (np.frombuffer(stream, "<u4").reshape(-1, DIMENSIONS) + 0.5) / 2**32
     rotation, triangle = np.linalg.qr(scipy.special.ndtri(uniform[1:]))
     return Disguise(rotation * np.sign(np.diag(triangle)), uniform[0])
 
 
-def masked(offset: Array, secret: bytes, salt: bytes) -> Array:
-    """How the first version hid an offset, and how it is shown again."""
-    mask = hashlib.scrypt(secret, salt=b"offset" + salt, dklen=2 * len(offset), **_SCRYPT)
-    return offset ^ np.frombuffer(mask, "<u2")
+def stretched(secret: bytes, salt: bytes, length: int) -> bytes:
+    """Key stretching by scrypt, which makes every guess at `secret` cost about 0.1 s and 32 MB."""
+    return hashlib.scrypt(secret, salt=salt, dklen=length, **_SCRYPT)
 
 
 def _derive(bits: Array, secret: bytes, salt: bytes) -> tuple[bytes, bytes]:
     material = hashlib.sha256(np.packbits(bits).tobytes()).digest() + secret
-    derived = hashlib.scrypt(material, salt=b"key" + salt, dklen=2 * _KEY_BYTES, **_SCRYPT)
+    derived = stretched(material, b"key" + salt, 2 * _KEY_BYTES)
     return derived[:_KEY_BYTES], derived[_KEY_BYTES:]

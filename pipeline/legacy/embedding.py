@@ -4,7 +4,7 @@ Helper files of that version give their keys only with these very features, so n
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
@@ -16,8 +16,11 @@ from ..beats.finding import Beats
 from ..beats.marks import standardized
 from ..ecg import Array, spread_out
 from ..identifiers.augment import read_rows, varied_shapes, varied_times
+from ..identifiers.embedding import Embedder
+from ..identifiers.embedding.encoders import unit
 from ..identifiers.protocol import Model, Scorer, by_probe
-from ..weights import WeightsFile, first_weights
+from ..weights import WeightsFile
+from .weights import first_weights
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -82,10 +85,6 @@ def embed(network: "nn.Module", groups: Sequence[Array]) -> Array:
     return _directions(_beat_vectors(network, groups))
 
 
-def shipped_embed(groups: Sequence[Array]) -> Array:
-    return embed(shipped_network(), groups)
-
-
 def _directions(groups: Sequence[Array]) -> Array:
     return unit(np.array([vectors.sum(axis=0) for vectors in groups]))
 
@@ -113,13 +112,25 @@ def _quietened(shapes: Array) -> tuple[Array, Array]:
     return np.concatenate(quiet), np.concatenate(weights)
 
 
-def unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-20)
-
-
 def runs(rows: Array) -> list[Array]:
     """Neighbouring beats, about as many at a time as a probe has."""
     return np.array_split(rows, max(1, round(len(rows) / 12)))
+
+
+class FirstEmbedder(Embedder):
+    generation = 1
+    beat_rows = staticmethod(beat_rows)
+    weights = staticmethod(first_weights)
+
+    def embed(self, groups: Sequence[Array]) -> Array:
+        return embed(shipped_network(), groups)
+
+    def key_population(self) -> Mapping[str, Array]:
+        """Today's key scheme can use only the stored mean and covariance, so it is fitted on a draw from those."""
+        from ..keys.population import MOST_PEOPLE, fit_population
+
+        stored, rng = self.population(), np.random.default_rng(0)
+        return fit_population(unit(rng.multivariate_normal(stored["mean"], stored["covariance"], MOST_PEOPLE)))
 
 
 @dataclass(frozen=True)
@@ -132,6 +143,7 @@ class FirstEmbedding:
     adapt: bool = True
 
     features = staticmethod(beat_rows)
+    fits_quickly = False
 
     def fit(self, people: Sequence[Array], rng: np.random.Generator) -> Model:
         from ..networks import arrays_of

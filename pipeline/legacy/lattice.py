@@ -3,7 +3,7 @@
 The embedding, reduced to 32 dimensions, is centred in a cell of a lattice by a public offset. The bits are the cell's.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,10 @@ import scipy
 
 from ..beats.finding import Beats
 from ..ecg import Array
-from ..identifiers.embedding import FIRST_EMBEDDER
 from ..keys import e8
 from ..keys.population import FEWEST_PEOPLE, MOST_PEOPLE, USUAL_IMPOSTOR_PCT, closest_share, widest_directions
 from ..keys.protocol import Arrays
+from .embedding import FirstEmbedder, beat_rows
 
 OFFSET_STEPS = 2**16
 _DIMENSIONS = 32
@@ -23,16 +23,14 @@ _DIMENSIONS = 32
 @dataclass(frozen=True)
 class FirstLattice:
     impostor_pct: float = USUAL_IMPOSTOR_PCT  # the share of other people that a cell is sized to let in
-
-    @property
-    def features(self) -> Callable[[Beats], Array]:
-        return FIRST_EMBEDDER.beat_rows
+    embedder = FirstEmbedder()
+    features = staticmethod(beat_rows)
 
     def vectors(self, groups: Sequence[Array]) -> Array:
-        return FIRST_EMBEDDER.embed(groups)
+        return self.embedder.embed(groups)
 
     def population(self, people: Sequence[Array]) -> Arrays:
-        prior = FIRST_EMBEDDER.population()
+        prior = self.embedder.population()
         if len(people) < FEWEST_PEOPLE:
             return {**prior, "cell": prior["cell"] * (self.impostor_pct / USUAL_IMPOSTOR_PCT) ** prior["tail"]}
         return fit_cells(self.vectors(people[:MOST_PEOPLE]), self.impostor_pct, prior)

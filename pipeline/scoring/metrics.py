@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..ecg import Array, Ecg
-from ..filters import high_pass_each
+from ..filters import each_at_once, high_pass
 
 
 def ecg_snr_db(original: Ecg, output: Ecg, max_delay_s: float = 0.0) -> float:
@@ -19,8 +20,8 @@ def ecg_snr_db(original: Ecg, output: Ecg, max_delay_s: float = 0.0) -> float:
 
 
 def ecg_snrs_db(originals: Sequence[Ecg], outputs: Sequence[Ecg], max_delay_s: float = 0.0) -> list[float]:
-    pairs = zip(originals, outputs, high_pass_each(originals, 0.5), high_pass_each(outputs, 0.5), strict=True)
-    return [_snr_db(*pair, max_delay_s) for pair in pairs]
+    references, estimates = (each_at_once(partial(high_pass, low_hz=0.5), ecgs) for ecgs in (originals, outputs))
+    return list(map(partial(_snr_db, max_delay_s=max_delay_s), originals, outputs, references, estimates))
 
 
 def _snr_db(original: Ecg, output: Ecg, reference: Array, estimate: Array, max_delay_s: float) -> float:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..beats.finding import Beats, find_beats
+from ..beats.finding import Beats
 from ..beats.marks import standardized
+from ..denoisers.classical import unchanged
 from ..ecg import Array, Ecg, spread_out
 from ..identifiers.embedding.encoders import unit
 from ..identifiers.embedding.preprocessing import (
@@ -19,6 +20,7 @@ from ..identifiers.embedding.preprocessing import (
     shapes_of_run,
 )
 from ..progress import track
+from ..receiver import Receiver
 from .corpus import Source
 
 RATE_HZ = 250.0
@@ -101,7 +103,7 @@ def _usual_runs(source: Source) -> Array:
     """Each run's commonest beat, as (run, lead, time). An ectopic beat would only teach noise."""
     leads = [Ecg(lead, RATE_HZ) for lead in source.leads]
     strongest = int(np.argmax(np.percentile(np.abs(np.diff(source.leads)), 99, axis=1)))
-    times_s = find_beats(leads[strongest]).times_s
+    times_s = Receiver(unchanged, blanks_overloads=False).beats([leads[strongest]])[0].times_s
     times_s = times_s[(times_s > 0.25) & (times_s < leads[0].duration_s - 0.4)]
     if len(times_s) < _FEWEST_BEATS:
         return np.empty(0)

@@ -5,15 +5,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..beats.finding import find_beats
 from ..data.databases import load_database
-from ..denoisers import DENOISERS
 from ..ecg import Array
-from ..identifiers.embedding import current_embedder
+from ..identifiers import current_embedder
+from ..identifiers.embedding import Cosine
 from ..identifiers.embedding.encoders import ENCODERS, Encoder, sizes
 from ..keys.population import fit_population
 from ..networks import seeded, tensor, train
 from ..progress import track
+from ..receiver import Receiver
 from .beat_corpus import RATE_HZ, Hearts, hearts_of
 from .corpus import EMBEDDING_DATABASES, MOST_PEOPLE, split_people, training_sources
 from .session_augmentation import two_days
@@ -90,11 +90,12 @@ _FEWEST_BEATS = 10
 def train_population() -> tuple[dict[str, Array], list[str]]:
     """The key's population and the shipped threshold of `verify`, from the hands of people whom no network has seen."""
     embedder, people = current_embedder(), {}
+    receiver = Receiver(identifier=Cosine(embedder), blanks_overloads=False)
     _, unseen = split_people(load_database(_DATABASE, people=MOST_PEOPLE[_DATABASE]))
     for recording in track(unseen, "embedding the population", len(unseen)):
-        ecg = recording.ecg.between(0, 30)
-        if len(beats := find_beats(DENOISERS["unet"](ecg), raw=ecg)) >= _FEWEST_BEATS:
-            rows = embedder.beat_rows(beats)
+        (beats,) = receiver.beats([recording.ecg.between(0, 30)])
+        if len(beats) >= _FEWEST_BEATS:
+            rows = receiver.features([beats])[0].identity
             people[recording.person] = rows * _way_up(np.median(rows, axis=0))
     vectors = embedder.embed(list(people.values()))
     impostors = (vectors @ vectors.T)[np.triu_indices(len(vectors), 1)]

@@ -1,4 +1,4 @@
-"""The shipped weights. `galvanic train` rebuilds each file, but for the first version's, which stored files need."""
+"""The shipped weights, which `galvanic train` rebuilds, and a user's own."""
 
 import hashlib
 import os
@@ -8,14 +8,14 @@ from pathlib import Path
 
 from ..storage import load_arrays
 
-GENERATION = 2  # a file that `galvanic train` writes records this; those of the first version record none
+GENERATION = 2  # of the networks' design, which every trained file records
 _SHIPPED = Path(__file__).parent
-_REPLACED = ("embedding", "population")  # since the first version
+_EMBEDDING_METHODS = ("embedding-fixed", "cosine", "lattice")
 
 
 @dataclass(frozen=True)
 class WeightsFile:
-    """Two are equal if their contents are, so what is cached under one does not outlive a retraining."""
+    """A file that compares by its contents, so that nothing cached under it outlives a retraining."""
 
     path: Path = field(compare=False)
     sha256: str
@@ -23,44 +23,28 @@ class WeightsFile:
 
 def current_weights(name: str) -> WeightsFile:
     """A user's own weights, from the folder that GALVANIC_WEIGHTS names, come before the shipped ones."""
-    return _own(name) or _identified(_SHIPPED / f"{name}.safetensors")
+    return own_weights(name) or shipped_weights(name)
 
 
-def first_weights(name: str) -> WeightsFile:
-    """The weights as the first version had them: the user's own of that time, or else those that it shipped."""
-    if name not in _REPLACED:
-        return current_weights(name)
-    return _own_first(name) or _identified(_SHIPPED / "version-1" / f"{name}.safetensors")
-
-
-def has_own_first_weights() -> bool:
-    """Whether the user's weights are of the first version, and so need the method that they were trained for."""
-    return any(map(_own_first, _REPLACED))
-
-
-def weights_file(name: str) -> Path:
-    return current_weights(name).path
-
-
-def trained_on(name: str) -> frozenset[str]:
-    """The people whose ECG these weights have seen. A name such as embedding-1 stands for the first version's."""
-    is_first = name.endswith("-1") or has_own_first_weights()
-    file = first_weights(name.removesuffix("-1")) if is_first else current_weights(name)
-    return frozenset(load_arrays(file.path, "weights")[1].get("people", ()))
-
-
-def _own(name: str) -> WeightsFile | None:
+def own_weights(name: str) -> WeightsFile | None:
     folder = os.environ.get("GALVANIC_WEIGHTS")
     return _identified(path) if folder and (path := Path(folder, f"{name}.safetensors")).is_file() else None
 
 
-def _own_first(name: str) -> WeightsFile | None:
-    return own if (own := _own(name)) and _is_first_version(own) else None
+def shipped_weights(name: str) -> WeightsFile:
+    return _identified(_SHIPPED / f"{name}.safetensors")
 
 
-@lru_cache(maxsize=32)
-def _is_first_version(file: WeightsFile) -> bool:
-    return "generation" not in load_arrays(file.path, "weights")[1]
+def trained_on(name: str) -> frozenset[str]:
+    """The people in the training data of the weights, or of the method, of that name. Most methods have none."""
+    from ..legacy.weights import first_weights, has_own_first_weights
+
+    base = name.removesuffix("-1")
+    weights = "embedding" if base in _EMBEDDING_METHODS else base
+    if not (_SHIPPED / f"{weights}.safetensors").is_file():
+        return frozenset()
+    file = first_weights(weights) if base != name or has_own_first_weights() else current_weights(weights)
+    return frozenset(load_arrays(file.path, "weights")[1].get("people", ()))
 
 
 def _identified(path: Path) -> WeightsFile:

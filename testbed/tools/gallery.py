@@ -2,23 +2,30 @@
 
 import dataclasses
 import logging
-import os
 from pathlib import Path
 
 import numpy as np
 
 from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers.embedding import Embedder, current_embedder
+from ...pipeline.identifiers.embedding import Cosine
 from ...pipeline.progress import track
 from ...pipeline.scoring.open_set import people_needed
 from ...pipeline.storage import locked
 from ..files import ReadOptions, read_folder
 from .gallery_files import load_gallery, save_gallery
-from .recordings import EcgSource, usable_ecg, vectors_of
-from .templates import USUAL_FALSE_ACCEPT_PCT, Calibration, Gallery, Match, Sample, is_among, upright
+from .recordings import EcgSource, PathLike, usable_ecg, vectors_of
+from .templates import (
+    USUAL_FALSE_ACCEPT_PCT,
+    Calibration,
+    Gallery,
+    Match,
+    Sample,
+    current_identifier,
+    is_among,
+    upright,
+)
 
 log = logging.getLogger("galvanic")
-PathLike = str | os.PathLike[str]
 _LOWEST_PCT, _HIGHEST_PCT = 0.001, 50
 _MOST_RECORDINGS = 4  # of each person who only calibrates
 
@@ -40,7 +47,7 @@ def enroll(
         raise ValueError("enrolling takes a printable name and at least one recording. Give both.")
     if add and replace:
         raise ValueError("--add keeps a person's recordings and --replace drops them. Pass one of the two.")
-    new = [_sample(source, options, current_embedder()) for source in recordings]
+    new = [_sample(source, options, current_identifier()) for source in recordings]
     with locked(path):
         known = load_gallery(path, to_change=True) if path.exists() else Gallery()
         if name in known.people and not (replace or add):
@@ -65,7 +72,7 @@ def identify(
     """A match with each enrolled person, the best first. If even that is not accepted, it is a stranger."""
     _check_threshold(threshold)
     known = load_gallery(Path(gallery))
-    probe = _sample(recording, options, known.embedder)
+    probe = _sample(recording, options, known.identifier)
     _say_what_is_promised(known, threshold)
     return known.matches(probe.vectors, threshold)
 
@@ -87,14 +94,14 @@ def verify(
     path = Path(gallery)
     known = load_gallery(path)
     _samples_of(known, name, path)
-    probe = _sample(recording, options, known.embedder)
+    probe = _sample(recording, options, known.identifier)
     _say_what_is_promised(known, threshold)
     match = _match(known, name, probe, threshold)
     if not (update and match.accepted):
         return match
     with locked(path):
         known = load_gallery(path, to_change=True)
-        learned = known.learning(name, Sample(probe.ecg, vectors_of(probe.ecg, known.embedder)), threshold or -1)
+        learned = known.learning(name, Sample(probe.ecg, vectors_of(probe.ecg, known.identifier)), threshold or -1)
         if learned:
             save_gallery(path, learned.calibrated())
     return dataclasses.replace(match, updated=bool(learned))
@@ -150,14 +157,14 @@ def calibrate(
 
 def _cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> list[Array]:
     """The vectors of each person in the folder. Those named as the enrolled are would count as their own impostors."""
-    recordings, embedder = read_folder(folder, options or ReadOptions()), current_embedder()
+    recordings, identifier = read_folder(folder, options or ReadOptions()), current_identifier()
     people: dict[str, list[Array]] = {}
     for recording in track(recordings, "calibrating", len(recordings)):
         name = recording.person.rpartition("/")[2]
         if name in enrolled or len(people.get(recording.person, ())) >= _MOST_RECORDINGS:
             continue
         try:
-            vectors = _sample(recording.ecg, None, embedder).vectors
+            vectors = _sample(recording.ecg, None, identifier).vectors
         except ValueError as error:
             log.warning("%s is left out: %s", recording.name, error)
         else:
@@ -165,9 +172,9 @@ def _cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> li
     return [np.array(own) for own in people.values()]
 
 
-def _sample(source: EcgSource, options: ReadOptions | None, embedder: Embedder) -> Sample:
+def _sample(source: EcgSource, options: ReadOptions | None, identifier: Cosine) -> Sample:
     ecg = usable_ecg(source, options)
-    return Sample(ecg, vectors_of(ecg, embedder))
+    return Sample(ecg, vectors_of(ecg, identifier))
 
 
 def _samples_of(known: Gallery, name: str, path: Path) -> list[Sample]:

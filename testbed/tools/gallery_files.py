@@ -12,27 +12,27 @@ from typing import Any
 import numpy as np
 
 from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers.embedding import FIRST_EMBEDDER, current_embedder
+from ...pipeline.identifiers.embedding import Cosine
 from ...pipeline.storage import load_arrays, save_arrays
-from .recordings import vectors_of, weights_version
-from .templates import Calibration, Gallery, Sample
+from ..legacy import galleries as version_1
+from .recordings import vectors_of
+from .templates import Calibration, Gallery, Sample, current_identifier
 
 log = logging.getLogger("galvanic")
 
 
 def load_gallery(path: Path, *, to_change: bool = False) -> Gallery:
     """One of version 1 gives the scores that it always gave, until it is changed."""
-    arrays, facts = load_arrays(path, "gallery")
+    arrays, metadata = load_arrays(path, "gallery")
     recordings = {
         name: [Ecg(arrays[f"{index}.{number}"], rate_hz) for number, rate_hz in enumerate(rates_hz)]
-        for index, (name, rates_hz) in enumerate(facts["sample_rates_hz"].items())
+        for index, (name, rates_hz) in enumerate(metadata["sample_rates_hz"].items())
     }
-    if facts["version"] > 1:
-        return _gallery(path, recordings, arrays, facts)
-    if not to_change and facts["weights"] == weights_version(FIRST_EMBEDDER):
-        templates = zip(recordings.items(), arrays["templates"], strict=True)
-        people = {name: [Sample(ecgs[0], template[None])] for (name, ecgs), template in templates}
-        return Gallery(people, embedder=FIRST_EMBEDDER)
+    if metadata["version"] > 1:
+        return _gallery(path, recordings, arrays, metadata)
+    if not to_change and (templates := version_1.stored_templates(arrays, metadata)) is not None:
+        people = {name: [Sample(ecgs[0], own)] for (name, ecgs), own in zip(recordings.items(), templates, strict=True)}
+        return Gallery(people, identifier=version_1.IDENTIFIER)
     if to_change:
         log.warning("%s moves to the current network as it is changed, so a --threshold of yours needs review", path)
     return _gallery(path, recordings, {}, {})
@@ -44,31 +44,35 @@ def save_gallery(path: Path, gallery: Gallery) -> None:
         arrays |= {f"{index}.{number}": sample.ecg.samples for number, sample in enumerate(own)}
         arrays[f"{index}.vectors"] = np.array([sample.vectors for sample in own])
     found = gallery.calibration
-    facts = {
-        "weights": weights_version(gallery.embedder),
+    metadata = {
+        "weights": weights_version(gallery.identifier),
         "sample_rates_hz": {name: [s.ecg.sample_rate_hz for s in own] for name, own in gallery.people.items()},
         "learned": {name: sum(sample.is_learned for sample in own) for name, own in gallery.people.items()},
         "others": len(gallery.others),
         "false_accept_pct": gallery.false_accept_pct,
         "calibration": found and found._replace(centre=np.asarray(found.centre).tolist())._asdict(),
     }
-    save_arrays(path, "gallery", arrays, facts, private=True)
+    save_arrays(path, "gallery", arrays, metadata, private=True)
 
 
 def _gallery(
-    path: Path, recordings: Mapping[str, list[Ecg]], arrays: Mapping[str, Array], facts: Mapping[str, Any]
+    path: Path, recordings: Mapping[str, list[Ecg]], arrays: Mapping[str, Array], metadata: Mapping[str, Any]
 ) -> Gallery:
-    embedder, people = current_embedder(), {}
-    is_current = facts.get("weights") == weights_version(embedder)
+    identifier, people = current_identifier(), {}
+    is_current = metadata.get("weights") == weights_version(identifier)
     for index, (name, ecgs) in enumerate(recordings.items()):
-        vectors = arrays[f"{index}.vectors"] if is_current else [vectors_of(ecg, embedder) for ecg in ecgs]
-        enrolled = len(ecgs) - facts.get("learned", {}).get(name, 0)
+        vectors = arrays[f"{index}.vectors"] if is_current else [vectors_of(ecg, identifier) for ecg in ecgs]
+        enrolled = len(ecgs) - metadata.get("learned", {}).get(name, 0)
         people[name] = [Sample(ecg, vectors[number], number >= enrolled) for number, ecg in enumerate(ecgs)]
-    rate_pct = facts.get("false_accept_pct", Gallery.false_accept_pct)
+    rate_pct = metadata.get("false_accept_pct", Gallery.false_accept_pct)
     if is_current:
-        others = [arrays[f"other.{index}"] for index in range(facts["others"])]
-        found = facts["calibration"] and Calibration(**facts["calibration"])
+        others = [arrays[f"other.{index}"] for index in range(metadata["others"])]
+        found = metadata["calibration"] and Calibration(**metadata["calibration"])
         return Gallery(people, others, found and found._replace(centre=np.array(found.centre)), rate_pct)
-    if facts.get("others"):
+    if metadata.get("others"):
         log.warning("%s was calibrated on other people under other weights. Run galvanic calibrate again", path)
     return Gallery(people, false_accept_pct=rate_pct).calibrated()
+
+
+def weights_version(identifier: Cosine) -> str:
+    return identifier.embedder.fingerprint("unet", "embedding", "population")

@@ -3,32 +3,31 @@
 import base64
 import logging
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...pipeline.ecg import Array
-from ...pipeline.identifiers.embedding import FIRST_EMBEDDER
+from ...pipeline.identifiers.embedding import Cosine, Embedder
 from ...pipeline.keys.lattice import Lattice, disguised
 from ...pipeline.keys.population import DIMENSIONS, USUAL_IMPOSTOR_PCT
 from ...pipeline.keys.protocol import Arrays
-from ...pipeline.keys.sealing import SALT_BYTES, Seal, disguise_of, masked, seal, unseal
-from ...pipeline.legacy.lattice import FirstLattice
+from ...pipeline.keys.sealing import SALT_BYTES, Seal, disguise_of, seal, unseal_any
+from ...pipeline.receiver import Receiver
 from ...pipeline.storage import load_json, save_json
 from ..experiment.seeds import digest, stream
 from ..files import ReadOptions
-from .key_populations import IMPOSTOR_PCTS, PathLike, load_key_population, networks_version
-from .recordings import EcgSource, received_beats, usable_ecg, vectors_of, weights_version
+from ..legacy import helper_files as version_1
+from .key_populations import IMPOSTOR_PCTS, NETWORKS, load_key_population, networks_version
+from .recordings import EcgSource, PathLike, features_of, usable_ecg, vectors_of
 
 log = logging.getLogger("galvanic")
-Facts = Mapping[str, Any]
-_PUBLIC = {
-    1: ("weights", "cell", "offset", "salt"),
-    2: ("weights", "mean", "projection", "cell", "radius", "offset", "halves", "salt"),
-}
-_LEAST_IMPOSTOR_PCT, _LARGEST_RADIUS = 0.001, 2.0
+Stored = Mapping[str, Any]
+_PUBLIC_FIELDS = ("weights", "mean", "projection", "cell", "radius", "offset", "halves", "salt")
+_LEAST_IMPOSTOR_PCT = 0.001
+_LARGEST_RADIUS = 2.0  # in cells. The search of a larger one would fill the memory
 
 
 def enroll_key(
@@ -53,15 +52,15 @@ def enroll_key(
             f"{impostor_pct:g} % of impostors is out of range. Give {_LEAST_IMPOSTOR_PCT} to {IMPOSTOR_PCTS[-1]:g}."
         )
     scheme, others = Lattice(impostor_pct), load_key_population(population).arrays
-    vectors = scheme.vectors([scheme.features(received_beats(usable_ecg(recording, options)))])
+    vectors = scheme.vectors([features_of(usable_ecg(recording, options), Receiver(scheme=scheme)).key])
     salt = secrets.token_bytes(SALT_BYTES)
     disguise = disguise_of(secret, salt) if secret else None
     # Two open offsets of one recording that differed by their jitter alone would point straight at the person.
     jitter = np.random.default_rng() if secret else stream(0, vectors.tolist())
-    facts = _stored(scheme.helper_for(others, vectors[0], jitter, disguise), others, salt)
-    key, sealed = seal(scheme.bits(helper_data(facts, secret), vectors)[0], secret, _bound_salt(facts))
-    facts["check"] = sealed.check.hex()
-    save_json(path, "helper", facts | {"checksum": _checksum(facts, 2)}, indent=1, private=True)
+    stored = _public_fields(scheme.helper_for(others, vectors[0], jitter, disguise), others, salt)
+    key, sealed = seal(scheme.bits(helper_data(stored, secret), vectors)[0], secret, _bound_salt(stored))
+    stored["check"] = sealed.check.hex()
+    save_json(path, "helper", stored | {"checksum": _checksum(stored)}, indent=1, private=True)
     return key
 
 
@@ -69,50 +68,33 @@ def recover_key(
     recording: EcgSource, helper: PathLike, *, secret: str | bytes = b"", options: ReadOptions | None = None
 ) -> bytes | None:
     """Exactly the enrolled key, or None: for another person, another secret, or a recording too unlike the first."""
-    facts, secret = load_json(Path(helper), "helper"), _as_bytes(secret)
-    is_first = facts["version"] == 1
-    damaged = ValueError(f"{helper} is damaged. Restore it from a copy, or enrol a new key.")
-    if facts.get("checksum") != _checksum(facts, facts["version"]):
-        raise damaged
-    if facts["weights"] != (weights_version(FIRST_EMBEDDER) if is_first else networks_version()):
-        raise ValueError(f"{helper} was made with other weights. Set GALVANIC_WEIGHTS as it was then.")
-    if is_first:
-        log.warning(
-            "%s is of version 1: a guesser finds its key in a few tries, and two such files give away their PIN. "
-            "Enrol again with a new PIN, and delete every copy of this file",
-            helper,
-        )
-        return _first_key(facts, secret, vectors_of(usable_ecg(recording, options), FIRST_EMBEDDER))
-    if not 0 < facts["radius"] <= _LARGEST_RADIUS:  # the search would fill the memory
-        raise damaged
-    scheme, data = Lattice(), helper_data(facts, secret)
-    vectors = vectors_of(usable_ecg(recording, options), scheme.embedder)
+    stored, secret = load_json(Path(helper), "helper"), _as_bytes(secret)
+
+    def checked_vectors(fields: Sequence[str], embedder: Embedder, weights: Sequence[str]) -> Array:
+        if stored.get("checksum") != _checksum(stored, fields) or not 0 < stored.get("radius", 1) <= _LARGEST_RADIUS:
+            raise ValueError(f"{helper} is damaged. Restore it from a copy, or enrol a new key.")
+        if stored["weights"] != embedder.fingerprint(*weights):
+            raise ValueError(f"{helper} was made with other weights. Set GALVANIC_WEIGHTS as it was then.")
+        return vectors_of(usable_ecg(recording, options), Cosine(embedder))
+
+    if stored["version"] == 1:
+        vectors = checked_vectors(version_1.PUBLIC_FIELDS, version_1.SCHEME.embedder, version_1.WEIGHTS)
+        log.warning(version_1.WARNING, helper)
+        return version_1.recovered_key(stored, secret, vectors)
+    scheme = Lattice()
+    vectors, data = checked_vectors(_PUBLIC_FIELDS, scheme.embedder, NETWORKS), helper_data(stored, secret)
     candidates = (bits for vector in vectors for bits in scheme.candidates(data, vector))
-    return _unsealed(candidates, secret, Seal(_bound_salt(facts), bytes.fromhex(facts["check"])))
+    return unseal_any(candidates, secret, Seal(_bound_salt(stored), bytes.fromhex(stored["check"])))
 
 
-def helper_data(facts: Facts, secret: bytes) -> Arrays:
+def helper_data(stored: Stored, secret: bytes) -> Arrays:
     """What the scheme takes, from a file of version 2. A wrong secret gives data that looks just as good."""
-    data = {"mean": _from_text(facts["mean"]), "projection": _from_text(facts["projection"]).reshape(-1, DIMENSIONS)}
-    data |= {name: np.array(facts[name], float) for name in ("cell", "radius", "offset", "halves") if name in facts}
-    return disguised(data, disguise_of(secret, bytes.fromhex(facts["salt"]))) if "halves" in data else data
+    data = {"mean": _from_text(stored["mean"]), "projection": _from_text(stored["projection"]).reshape(-1, DIMENSIONS)}
+    data |= {name: np.array(stored[name], float) for name in ("cell", "radius", "offset", "halves") if name in stored}
+    return disguised(data, disguise_of(secret, bytes.fromhex(stored["salt"]))) if "halves" in data else data
 
 
-def first_helper_data(facts: Facts, secret: bytes) -> Arrays:
-    offset = masked(np.frombuffer(bytes.fromhex(facts["offset"]), "<u2"), secret, bytes.fromhex(facts["salt"]))
-    return {"projection": FIRST_EMBEDDER.population()["projection"], "cell": np.array(facts["cell"]), "offset": offset}
-
-
-def _first_key(facts: Facts, secret: bytes, vectors: Array) -> bytes | None:
-    sealed = Seal(bytes.fromhex(facts["salt"]), bytes.fromhex(facts["check"]))
-    return _unsealed(FirstLattice().bits(first_helper_data(facts, secret), vectors), secret, sealed)
-
-
-def _unsealed(candidates: Iterable[Array], secret: bytes, sealed: Seal) -> bytes | None:
-    return next(filter(None, (unseal(bits, secret, sealed) for bits in candidates)), None)
-
-
-def _stored(data: Arrays, population: Arrays, salt: bytes) -> dict[str, Any]:
+def _public_fields(data: Arrays, population: Arrays, salt: bytes) -> dict[str, Any]:
     """Nothing that a disguise has touched is kept, but for the halves."""
     own = {"halves": data["halves"].astype(int).tolist()} if "halves" in data else {"offset": data["offset"].tolist()}
     shared = {name: _as_text(population[name]) for name in ("mean", "projection")}
@@ -120,13 +102,13 @@ def _stored(data: Arrays, population: Arrays, salt: bytes) -> dict[str, Any]:
     return {"weights": networks_version(), **shared, **sizes, **own, "salt": salt.hex()}
 
 
-def _bound_salt(facts: Facts) -> bytes:
+def _bound_salt(stored: Stored) -> bytes:
     """A file that someone has altered gives no key, so whether it works tells them nothing."""
-    return bytes.fromhex(digest([facts.get(field) for field in _PUBLIC[2]]))
+    return bytes.fromhex(digest([stored.get(field) for field in _PUBLIC_FIELDS]))
 
 
-def _checksum(facts: Facts, version: int) -> str:
-    return digest([facts.get(field) for field in (*_PUBLIC[version], "check")])[:16]
+def _checksum(stored: Stored, fields: Sequence[str] = _PUBLIC_FIELDS) -> str:
+    return digest([stored.get(field) for field in (*fields, "check")])[:16]
 
 
 def _as_text(array: Array) -> str:

@@ -1,25 +1,24 @@
 """The people against whom a single recording's key is made: the shipped ones, or a user's from the same device."""
 
 import logging
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ...pipeline.beats.finding import Beats
-from ...pipeline.keys.lattice import Lattice, shipped_population
+from ...pipeline.keys.lattice import Lattice
 from ...pipeline.keys.population import MOST_PEOPLE
 from ...pipeline.keys.protocol import Arrays
 from ...pipeline.progress import track
+from ...pipeline.receiver import Receiver
 from ...pipeline.scoring.keys import enrol_keys, guesses_bits
 from ...pipeline.storage import check_replaceable, load_arrays, save_arrays
 from ..files import ReadOptions, read_folder
-from ..point.cache import hash_files
-from .recordings import received_beats, usable_ecg
+from .recordings import PathLike, received_beats, usable_ecg
 
 log = logging.getLogger("galvanic")
-PathLike = str | os.PathLike[str]
+NETWORKS = ("unet", "embedding")  # the weights that a key depends on
 IMPOSTOR_PCTS = (0.01, 0.05, 0.2, 1.0)  # at which a population's keys are attacked
 _FEWEST_PEOPLE = 20
 # The lowest that the shipped population gave on any database. docs/figures/keys.py checks them.
@@ -55,23 +54,23 @@ def fit_key_population(folder: PathLike, out: PathLike, *, options: ReadOptions 
         for pct in IMPOSTOR_PCTS
     }
     arrays = {name: array for name, array in Lattice().population(rows).items() if name != "covariance"}
-    facts = {"weights": networks_version(), "people": len(people), "guesses_bits": list(bits.items())}
-    save_arrays(Path(out), "population", arrays, facts)
+    metadata = {"weights": networks_version(), "people": len(people), "guesses_bits": list(bits.items())}
+    save_arrays(Path(out), "population", arrays, metadata)
     return KeyPopulation(arrays, bits, len(people))
 
 
 def load_key_population(path: PathLike | None = None) -> KeyPopulation:
     """The shipped one, unless a file is named."""
     if path is None:
-        return KeyPopulation(shipped_population(), SHIPPED_GUESSES_BITS)
-    arrays, facts = load_arrays(Path(path), "population")
-    if facts["weights"] != networks_version():
+        return KeyPopulation(Lattice().population([]), SHIPPED_GUESSES_BITS)
+    arrays, metadata = load_arrays(Path(path), "population")
+    if metadata["weights"] != networks_version():
         raise ValueError(f"{path} was fitted with other weights. Fit it again with galvanic key population.")
-    return KeyPopulation(arrays, dict(facts["guesses_bits"]), facts["people"])
+    return KeyPopulation(arrays, dict(metadata["guesses_bits"]), metadata["people"])
 
 
 def networks_version() -> str:
-    return hash_files(Lattice().embedder.weights(name).path for name in ("unet", "embedding"))[:16]
+    return Lattice().embedder.fingerprint(*NETWORKS)
 
 
 def _people(folder: Path, options: ReadOptions) -> list[Beats]:
@@ -80,7 +79,7 @@ def _people(folder: Path, options: ReadOptions) -> list[Beats]:
     for recording in track(recordings, "reading the population", len(recordings)):
         if recording.person not in people and len(people) < MOST_PEOPLE:
             try:
-                people[recording.person] = received_beats(usable_ecg(recording.ecg, None))
+                people[recording.person] = received_beats(usable_ecg(recording.ecg), Receiver())
             except ValueError as error:
                 log.warning("%s is left out: %s", recording.name, error)
     return list(people.values())

@@ -1,29 +1,30 @@
-"""The default receiver on one recording."""
+"""Single recordings through the receiver, for galleries, keys and continuous authentication."""
 
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 
-from ...pipeline.beats.finding import Beats, find_beats
-from ...pipeline.beats.overloads import without_overloads
-from ...pipeline.denoisers import DENOISERS
+from ...pipeline.beats.finding import Beats
+from ...pipeline.denoisers.classical import unchanged
 from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers.embedding import Embedder
+from ...pipeline.identifiers.embedding import Cosine
+from ...pipeline.receiver import Features, Receiver
 from ..files import ReadOptions, read_ecg
-from ..point.cache import hash_files
 
 log = logging.getLogger("galvanic")
-EcgSource = Ecg | str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
+EcgSource = Ecg | PathLike
 _FEWEST_BEATS, _LONGEST_S, _DETAILED_HZ = 4, 300.0, 95.0
 
 
-def usable_ecg(source: EcgSource, options: ReadOptions | None) -> Ecg:
-    """Up to five minutes of a recording from its first heartbeat, or the reason why it will not do."""
-    ecg = without_overloads(source if isinstance(source, Ecg) else read_ecg(Path(source), options or ReadOptions()))
-    beats = find_beats(ecg)
+def usable_ecg(source: EcgSource, options: ReadOptions | None = None) -> Ecg:
+    """Up to five minutes of a recording from its first heartbeat, with overloads blanked. Too few beats are refused."""
+    recorded = source if isinstance(source, Ecg) else read_ecg(Path(source), options or ReadOptions())
+    (beats,) = Receiver(denoiser=unchanged).beats([recorded])
+    ecg = beats.ecg
     if len(beats) < _FEWEST_BEATS:  # in heavy noise, only the denoiser may tell beats from artifacts
-        opening = ecg.between(0, _LONGEST_S)
-        beats = max(beats, find_beats(DENOISERS["unet"](opening), raw=opening), key=len)
+        beats = max(beats, *Receiver(blanks_overloads=False).beats([ecg.between(0, _LONGEST_S)]), key=len)
     _enough(beats, "the recording" if isinstance(source, Ecg) else str(source))
     if ecg.sample_rate_hz < _DETAILED_HZ:
         log.warning("at %g Hz the shape of a beat is lost, so people are hard to match", ecg.sample_rate_hz)
@@ -31,18 +32,18 @@ def usable_ecg(source: EcgSource, options: ReadOptions | None) -> Ecg:
     return ecg.between(start_s, start_s + _LONGEST_S)
 
 
-def received_beats(ecg: Ecg) -> Beats:
-    return _enough(find_beats(DENOISERS["unet"](ecg), raw=ecg), "once denoised, the recording")
+def received_beats(ecg: Ecg, receiver: Receiver) -> Beats:
+    """The beats of what `usable_ecg` gave, which is also what a gallery stores."""
+    return _enough(replace(receiver, blanks_overloads=False).beats([ecg])[0], "once denoised, the recording")
 
 
-def vectors_of(ecg: Ecg, embedder: Embedder) -> Array:
-    """As it is, and upside down."""
-    return embedder.either_way_up(received_beats(ecg))
+def features_of(ecg: Ecg, receiver: Receiver) -> Features:
+    return receiver.features([received_beats(ecg, receiver)])[0]
 
 
-def weights_version(embedder: Embedder) -> str:
-    """What a stored vector or helper depends on, besides the person."""
-    return hash_files(embedder.weights(name).path for name in ("unet", "embedding", "population"))[:16]
+def vectors_of(ecg: Ecg, identifier: Cosine) -> Array:
+    """The recording's embedding, as (polarity, dimension)."""
+    return identifier.embedder.in_both_polarities([features_of(ecg, Receiver(identifier=identifier)).identity])[0]
 
 
 def _enough(beats: Beats, name: str) -> Beats:

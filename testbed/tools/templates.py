@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers.embedding import Embedder, current_embedder, likeness
-from ...pipeline.identifiers.embedding.encoders import unit
+from ...pipeline.identifiers import current_embedder
+from ...pipeline.identifiers.embedding import Cosine
 from ...pipeline.scoring.open_set import safe_threshold
 
 USUAL_FALSE_ACCEPT_PCT = 1.0
 _MOST_LEARNED = 5
 _CONFIDENCE = 0.15  # of the way from the threshold to a perfect score
+
+
+def current_identifier() -> Cosine:
+    return Cosine(current_embedder())
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,20 @@ class Gallery:
     others: Sequence[Array] = ()  # the people who only calibrate, each as (recording, way up, dimension)
     calibration: Calibration | None = None
     false_accept_pct: float = USUAL_FALSE_ACCEPT_PCT
-    embedder: Embedder = field(default_factory=current_embedder)
+    identifier: Cosine = field(default_factory=current_identifier)
 
     @property
     def threshold(self) -> float:
         """The shipped one, until there are enough people to calibrate on."""
-        return self.calibration.threshold if self.calibration else float(self.embedder.population()["threshold"])
+        if self.calibration:
+            return self.calibration.threshold
+        return float(self.identifier.embedder.population()["threshold"])
 
     def matches(self, vectors: Array, threshold: float | None = None) -> list[Match]:
         """With each person, the best first. `vectors` are those of one recording, either way up."""
         threshold = self.threshold if threshold is None else threshold
-        found = [Match(name, _score(vectors, own, self._centre), threshold) for name, own in self.people.items()]
+        scores = self.identifier.compare(vectors, list(map(_embeddings, self.people.values())), self._centre)
+        found = [Match(name, float(score), threshold) for name, score in zip(self.people, scores, strict=True)]
         return sorted(found, key=lambda match: -match.score)
 
     def with_person(self, name: str, samples: Sequence[Sample]) -> "Gallery":
@@ -87,10 +94,8 @@ class Gallery:
         """With the threshold set afresh: each recording of the enrolled and the others claims to be everyone else."""
         everyone = [*(np.array([sample.vectors for sample in own]) for own in self.people.values()), *self.others]
         centre = np.mean([own[:, 0].mean(axis=0) for own in everyone], axis=0)
-        everyone = [unit(own - centre) for own in everyone]
         owners = np.repeat(np.arange(len(everyone)), [len(own) for own in everyone])
-        probes = np.concatenate(everyone)
-        scores = np.transpose([likeness(probes, own[:, 0]).max(axis=1) for own in everyone])
+        scores = self.identifier.compare(np.concatenate(everyone), [own[:, 0] for own in everyone], centre)
         scores[np.arange(len(owners)), owners] = np.nan
         threshold = safe_threshold(scores, owners, self.false_accept_pct)
         if threshold is None:
@@ -117,5 +122,8 @@ def is_among(sample: Sample, known: Sequence[Sample]) -> bool:
 
 
 def _score(vectors: Array, samples: Sequence[Sample], centre: Array | float = 0.0) -> float:
-    own = np.array([sample.vectors[0] for sample in samples])
-    return float(likeness(unit(vectors - centre), unit(own - centre)).max())
+    return float(Cosine.compare(vectors, [_embeddings(samples)], centre)[0])
+
+
+def _embeddings(samples: Sequence[Sample]) -> Array:
+    return np.array([sample.vectors[0] for sample in samples])

@@ -9,6 +9,7 @@ from timing import against, best_seconds, duration, peak_bytes
 
 from galvanic.pipeline import DENOISERS, IDENTIFIERS, find_beats, find_database, load_database, synthesize
 from galvanic.pipeline.data.synthesis import beat_periods, random_heart
+from galvanic.pipeline.receiver import Receiver
 
 
 def measure():
@@ -39,11 +40,11 @@ def measure():
     ours_s, peer_s = best_seconds(our_beats, their_beats)
     yield against(f"filter, peaks and beats, {data}", ours_s, "NeuroKit2's clean, peaks and segment", peer_s)
 
-    identifier = IDENTIFIERS["embedding-fixed"]  # adapting it changes its weights, and not its speed
-    scorer = identifier.scorer(identifier.fit([identifier.features(find_beats(ecg.between(0, 60)))] * 47, rng))
+    receiver = Receiver(identifier=IDENTIFIERS["embedding-fixed"])
+    scorer = receiver.enrol([receiver.beats([ecg.between(0, 60)])] * 47, rng)
 
     def receive(ecg):
-        return scorer([identifier.features(find_beats(DENOISERS["unet"](ecg), raw=ecg))])
+        return scorer([receiver.features(receiver.beats([ecg]))[0].identity])
 
     ours_s, peer_s = best_seconds(partial(receive, ecg), partial(neurokit2.ecg_process, samples, 360), repeats=3)
     yield against(f"denoiser, beats and identifier, {data}", ours_s, "NeuroKit2's `ecg_process`", peer_s)

@@ -3,12 +3,10 @@
 A time need only lie within its QRS complex: `beats.find_beats` moves it onto the R peak.
 """
 
-from collections.abc import Callable, Sequence
-
-import numpy as np
+from collections.abc import Callable
 
 from ...ecg import Array, Ecg
-from .envelope import envelope, envelope_of_each
+from .envelope import envelope
 from .published import local_maximum, pan_tompkins, so_chan
 
 Detector = Callable[[Ecg], Array]
@@ -19,7 +17,3 @@ DETECTORS: dict[str, Detector] = {
     "so-chan": so_chan,
     "local-maximum": local_maximum,
 }
-
-
-def detect_each(detector: Detector, ecgs: Sequence[Ecg]) -> list[Array]:
-    return envelope_of_each(ecgs) if detector is envelope else [np.asarray(detector(ecg)) for ecg in ecgs]

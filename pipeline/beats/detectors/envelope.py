@@ -3,8 +3,6 @@
 It has no state to learn and no search-back loop, so no lead-in can mislead it and no record can stall it.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy
 
@@ -30,8 +28,7 @@ def envelope(ecg: Ecg) -> Array:
     return _beats_s(ecg, qrs_envelope(ecg.samples, ecg.sample_rate_hz))
 
 
-def envelope_of_each(ecgs: Sequence[Ecg]) -> list[Array]:
-    return list(map(_beats_s, ecgs, each_at_once(qrs_envelope, ecgs)))
+envelope.many = lambda ecgs: list(map(_beats_s, ecgs, each_at_once(qrs_envelope, ecgs)))  # type: ignore[attr-defined]
 
 
 def _beats_s(ecg: Ecg, strength: Array) -> Array:

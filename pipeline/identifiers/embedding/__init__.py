@@ -1,7 +1,7 @@
-"""Our identifier: networks map a mean beat to a direction, and people are told apart by the angle between them."""
+"""Our identifiers: networks embed an ensemble-averaged beat as a unit vector, and cosines tell people apart."""
 
-from .cosine import FIRST_EMBEDDER, Embedder, current_embedder, embed, likeness
+from .cosine import Cosine, Embedder
 from .identifier import Embedding
-from .preprocessing import beat_rows, runs
+from .preprocessing import runs
 
-__all__ = ["FIRST_EMBEDDER", "Embedder", "Embedding", "beat_rows", "current_embedder", "embed", "likeness", "runs"]
+__all__ = ["Cosine", "Embedder", "Embedding", "runs"]

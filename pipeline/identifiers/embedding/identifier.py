@@ -1,19 +1,15 @@
 """Enrol people, and score a probe's beats against them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from ...beats.finding import Beats
 from ...ecg import Array, spread_out
-from ...legacy.embedding import FirstEmbedding
-from ...weights import has_own_first_weights
 from ..protocol import Model, Scorer, by_probe
-from .cosine import current_embedder
 from .encoders import BY_SHAPE, BY_SIZE, encode, sizes
 from .matcher import Matcher, Vectors, fit_matcher
-from .preprocessing import Shapes, quiet_shapes
+from .preprocessing import Shapes, beat_rows, quiet_shapes
 
 _MOST_BEATS = 2000  # of one person
 _SIZED_SHARE = 0.65
@@ -32,14 +28,10 @@ class Embedding:
     """
 
     adapt: bool = True
-
-    @property
-    def features(self) -> Callable[[Beats], Array]:
-        return current_embedder().beat_rows
+    features = staticmethod(beat_rows)
+    fits_quickly = True  # so a run can refit it without some people, to score those as open-set impostors
 
     def fit(self, people: Sequence[Array], rng: np.random.Generator) -> Model:
-        if self._first:
-            return self._first.fit(people, rng)
         shapes = [quiet_shapes(spread_out(rows, _MOST_BEATS)) for rows in people]
         rows = np.concatenate([own.rows for own in shapes])
         model = _named("shape", self._matcher(encode(BY_SHAPE, rows), shapes))
@@ -51,9 +43,6 @@ class Embedding:
         return model | _named("sized", sized) | {"size_range": size_range}
 
     def scorer(self, model: Model) -> Scorer:
-        if self._first:
-            return self._first.scorer(model)
-
         def scores(probes: Sequence[Array]) -> Array:
             shapes = [quiet_shapes(rows) for rows in probes]
             rows = np.concatenate([own.rows for own in shapes])
@@ -63,16 +52,6 @@ class Embedding:
             return _against_rivals(_pooled(_with_size(values, rows, model), shapes))
 
         return scores
-
-    @property
-    def fits_quickly(self) -> bool:
-        """So that a run can afford to fit it again without some people, who then are strangers."""
-        return not self._first
-
-    @property
-    def _first(self) -> FirstEmbedding | None:
-        """A user's weights of the first version still get the method that they were trained for."""
-        return FirstEmbedding(self.adapt) if has_own_first_weights() else None
 
     def _matcher(self, vectors: Array, shapes: Sequence[Shapes]) -> Matcher:
         by_person = by_probe(vectors, [own.rows for own in shapes])

@@ -44,13 +44,16 @@ class Shapes(NamedTuple):
 
 def beat_rows(beats: Beats) -> Array:
     """Each beat at `OFFSETS_S`, as it would be at the usual heart rate. It keeps its amplitude."""
-    return beat_rows_of_each([beats])[0]
+    return _rows_in_batch([beats])[0]
 
 
-def beat_rows_of_each(found: Sequence[Beats]) -> list[Array]:
+def _rows_in_batch(found: Sequence[Beats]) -> list[Array]:
     """Neighbours of one length and rate are taken together, which is faster."""
     groups = groupby(found, lambda beats: length_and_rate(beats.ecg))
     return [rows for _, alike in groups for rows in _rows_together(list(alike))]
+
+
+beat_rows.many = _rows_in_batch  # type: ignore[attr-defined]
 
 
 def _rows_together(found: Sequence[Beats]) -> list[Array]:

@@ -1,30 +1,32 @@
 """The best attacks that we know on each scheme, by someone who has one helper and other people's recordings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...ecg import Array
+from ...legacy.attacks import guess_first_lattice
 from ...legacy.lattice import FirstLattice
 from ..iomba import Iomba
 from ..lattice import Lattice
 from ..protocol import Arrays, KeyScheme
-from .lattices import guess_first_lattice, guess_lattice
+from .lattices import guess_lattice
 from .sampling import guess_by_sampling
 from .thresholds import guess_iomba
+
+# By exact type, since a subclass may make its bits in a way that the attack knows nothing of.
+_ATTACKS: dict[type, Callable[..., Array]] = {
+    Lattice: guess_lattice,
+    FirstLattice: guess_first_lattice,
+    Iomba: guess_iomba,
+}
 
 
 def guesses_needed(
     scheme: KeyScheme, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
     """The place of the victim's key in each of the orders in which a guesser might try keys."""
-    if type(scheme) is Lattice:
-        return guess_lattice(helper, others, victim, rng)
-    if type(scheme) is FirstLattice:
-        return guess_first_lattice(population, helper, others, victim, rng)
-    if type(scheme) is Iomba:
-        return guess_iomba(scheme.alpha, population, helper, others, victim, rng)
-    return guess_by_sampling(scheme, helper, others, victim, rng)
+    return _ATTACKS.get(type(scheme), guess_by_sampling)(scheme, population, helper, others, victim, rng)
 
 
 def by_best_order(guesses: Sequence[Array]) -> Array:

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...ecg import Array
 from ...identifiers.embedding.encoders import unit
-from ...legacy.lattice import OFFSET_STEPS, in_cells
 from .. import e8
-from ..lattice import JITTER
+from ..lattice import JITTER, Lattice
 from ..population import directions
 from ..protocol import Arrays
 from .sampling import thinned
@@ -52,7 +51,9 @@ class Crowd(NamedTuple):
         return np.array(found)
 
 
-def guess_lattice(helper: Arrays, others: Array, victim: Array, rng: np.random.Generator) -> Array:
+def guess_lattice(
+    scheme: Lattice, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
+) -> Array:
     """The guesses that each order takes. The guesser knows that keys lie in a thin shell."""
     size, offset = 1 / float(helper["cell"]), e8.points_at(helper["offset"])
     crowd = Crowd.of(size * directions(helper, others), np.zeros_like(offset), size)
@@ -60,7 +61,7 @@ def guess_lattice(helper: Arrays, others: Array, victim: Array, rng: np.random.G
     def log_odds(points: Array) -> Array:
         return crowd.log_densities(size * unit(points)) + log_shell(helper, points)
 
-    return _guesses(crowd, log_odds, offset, size * directions(helper, victim), rng)
+    return count_guesses(crowd, log_odds, offset, size * directions(helper, victim), rng)
 
 
 def log_shell(helper: Arrays, points: Array) -> Array:
@@ -72,14 +73,6 @@ def log_shell(helper: Arrays, points: Array) -> Array:
     rounding = e8.SECOND_MOMENT / 4
     off -= (points.shape[1] - 1) * rounding * helper["cell"] / 2
     return -(off**2) / (2 * (JITTER**2 / 3 + rounding)) - room
-
-
-def guess_first_lattice(
-    population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
-) -> Array:
-    crowd = Crowd.of(in_cells(helper, others), in_cells(helper, population["mean"]), 1 / float(helper["cell"]))
-    offset = e8.points_at(helper["offset"] / OFFSET_STEPS)
-    return _guesses(crowd, crowd.log_densities, offset, in_cells(helper, victim), rng)
 
 
 def likely_points(
@@ -103,7 +96,7 @@ def likely_points(
     return e8.points_at(np.rint(coordinates[:, ::-1])) + offset, counts
 
 
-def _guesses(
+def count_guesses(
     crowd: Crowd, log_odds: Callable[[Array], Array], offset: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
     """The order is the guesser's alone. The victim only says where to stop counting, and how widely to sample."""

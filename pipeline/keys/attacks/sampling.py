@@ -13,7 +13,7 @@ _KERNEL_SHARE = 0.6  # of the covariance
 
 
 def guess_by_sampling(
-    scheme: KeyScheme, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
+    scheme: KeyScheme, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
     """The guesses that it takes, or infinity if no invented person has the key."""
     mean = others.mean(axis=0)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...ecg import Array
+from ..iomba import Iomba
 from ..protocol import Arrays
 from ..quantizer import allocate, thresholds
 from .sampling import thinned
@@ -28,13 +29,13 @@ class _Feature(NamedTuple):
 
 
 def guess_iomba(
-    alpha: float, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
+    scheme: Iomba, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
     """The guesses that each order takes."""
     others, victim = (
         (x[..., population["features"]] - population["mean"]) / population["scale"] for x in (others, victim)
     )
-    features = _features(alpha, np.isin(population["features"], helper["features"]), helper, victim)
+    features = _features(scheme.alpha, np.isin(population["features"], helper["features"]), helper, victim)
     order = np.argsort([len(feature.fits) > 1 for feature in features], kind="stable")
     others = np.clip(others[:, order], -4, 4)
     covariance = others.T @ others / max(len(others), 1)

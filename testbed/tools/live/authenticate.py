@@ -6,20 +6,29 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ....pipeline.continuous import Status, Watcher
+from ....pipeline.continuous import Authenticator, Status
 from ....pipeline.ecg import Ecg
+from ....pipeline.identifiers import current_embedder
+from ....pipeline.receiver import Receiver
+from ....pipeline.weights import GENERATION
+from ...experiment.settings import SENDING, Touch
 from ...experiment.sweeps import Source, one_point
 from ...files import ReadOptions, read_ecg
 from ..gallery import enrolled_ecg
-from ..recordings import received_beats
+from ..recordings import PathLike, received_beats
 from .lines import pieces_of, text_rows
 from .seconds import in_real_time, never_stalling, seconds_of
 
 if TYPE_CHECKING:
     from ....instruments import BenchFile
 
-PathLike = str | os.PathLike[str]
 Stream = Ecg | PathLike | Iterable[Ecg] | None
+# A stream is one endless touch, so touch.duration_s has nothing to cut.
+_USED_SETTINGS = (
+    *(group for group in SENDING if group != "touch"),
+    *(f"touch.{name}" for name in Touch.model_fields if name != "duration_s"),
+    *("seed", "receiver.tracking", "data.base_url"),
+)
 
 
 def live(
@@ -44,14 +53,18 @@ def live(
     rig = file if file and (file.generator or file.sound_card) else None
     point = None
     if settings or changes or rig:
-        point = one_point(settings, {**(changes or {}), **({"front_end.source_ohm": rig.source_ohm} if rig else {})})
-    watcher = Watcher([received_beats(ecg) for ecg in enrolled_ecg(gallery, name)])
+        of_bench = {"front_end.source_ohm": rig.source_ohm} if rig else {}
+        point = one_point(settings, {**(changes or {}), **of_bench}, uses=_USED_SETTINGS)
+    if current_embedder().generation != GENERATION:  # the sequential test is set for today's scale of scores
+        raise ValueError("a stream cannot be checked with weights of the first version. Unset GALVANIC_WEIGHTS.")
+    receiver = Receiver()
+    authenticator = Authenticator(receiver, [received_beats(ecg, receiver) for ecg in enrolled_ecg(gallery, name)])
     seconds = _seconds(stream, file, options or ReadOptions(), fast)
     if point:
         from .body import through_body
 
         seconds = through_body(seconds, point, rig, person_confirmed)
-    return (watcher.hear(second) for second in seconds)
+    return (authenticator.update(second) for second in seconds)
 
 
 def _bench_file(bench: "PathLike | BenchFile", person_confirmed: bool) -> "BenchFile":

@@ -3,11 +3,11 @@ import pytest
 from scipy import signal
 
 from galvanic.pipeline import DENOISERS, DETECTORS, Ecg, Heart, find_beats, load_database, synthesize
-from galvanic.pipeline.beats.finding import find_beats_of_each
+from galvanic.pipeline.beats.finding import find_beats_in_batch
 from galvanic.pipeline.beats.overloads import without_overloads
 from galvanic.pipeline.data.physionet import read_annotations
 from galvanic.pipeline.filters import band_pass, resample
-from galvanic.pipeline.identifiers.embedding.preprocessing import beat_rows_of_each
+from galvanic.pipeline.identifiers.embedding.preprocessing import beat_rows
 from galvanic.pipeline.scoring.metrics import matched_beats
 
 
@@ -48,11 +48,11 @@ def test_records_that_are_taken_together_keep_their_own_beats():
     late = ecg.with_samples(np.where(np.arange(count) < 8 * 360, np.nan, ecg.samples))
     ecgs = [ecg, noise, flat, inverted, late, ecg.between(0, 4), ecg]
     expected = [truth_s, [], [], truth_s, truth_s[truth_s > 8], truth_s[truth_s < 4], truth_s]
-    found = find_beats_of_each(ecgs, DETECTORS["envelope"], ecgs)
+    found = find_beats_in_batch(ecgs, DETECTORS["envelope"], ecgs)
     for beats, own_s in zip(found, expected, strict=True):
         np.testing.assert_allclose(beats.times_s, own_s, atol=0.002)
     assert ["flat" in beats.reason for beats in found[1:3]] == [False, True]
-    upright, upside_down, _ = beat_rows_of_each([found[0], found[3], found[4]])
+    upright, upside_down, _ = beat_rows.many([found[0], found[3], found[4]])
     np.testing.assert_allclose(upside_down / -1e3, upright, atol=1e-3)
 
 

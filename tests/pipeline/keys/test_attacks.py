@@ -70,7 +70,7 @@ def test_the_lattices_attack_counts_about_the_guesses_that_trying_invented_peopl
     for victim in everyone[:12]:
         helper = scheme.helper_for(population, victim, rng)
         ours.append(guesses_needed(scheme, population, helper, others, victim, rng))
-        blind.append(guess_by_sampling(scheme, helper, others, victim, rng))
+        blind.append(guess_by_sampling(scheme, population, helper, others, victim, rng))
     assert guesses_bits(by_best_order(ours)) == pytest.approx(guesses_bits(by_best_order(blind)), abs=1)
 
 

@@ -6,7 +6,7 @@ import pytest
 from galvanic.pipeline.identifiers.embedding.encoders import unit
 from galvanic.pipeline.keys import Lattice, e8
 from galvanic.pipeline.keys.population import directions, fit_population, radius_for
-from galvanic.pipeline.keys.sealing import disguise_of, seal, unseal
+from galvanic.pipeline.keys.sealing import disguise_of, seal, unseal_any
 from galvanic.pipeline.legacy.lattice import fit_cells, narrowest_cell
 
 DISGUISE = disguise_of(b"1234", b"salt")
@@ -74,6 +74,6 @@ def test_a_keys_distance_from_the_centre_does_not_single_it_out():
 def test_a_sealed_key_comes_back_exactly_or_not_at_all():
     bits = np.random.default_rng(0).integers(2, size=64, dtype=np.uint8)
     (key, sealed), (again, _) = seal(bits, b"1234", b"one"), seal(bits, b"1234", b"two")
-    assert unseal(bits, b"1234", sealed) == key != again
-    assert unseal(bits, b"1235", sealed) is None
-    assert unseal(bits ^ (np.arange(64) == 9), b"1234", sealed) is None
+    assert unseal_any([1 - bits, bits], b"1234", sealed) == key != again
+    assert unseal_any([1 - bits, bits], b"1235", sealed) is None
+    assert unseal_any([bits ^ (np.arange(64) == 9)], b"1234", sealed) is None

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import torch
 
-from galvanic.pipeline import DENOISERS, IDENTIFIERS, find_beats, synthetic_cohort, train_weights, weights
+from galvanic.pipeline import DENOISERS, IDENTIFIERS, KEY_SCHEMES, find_beats, synthetic_cohort, train_weights, weights
 from galvanic.pipeline.filters import to_rate
-from galvanic.pipeline.identifiers.embedding import current_embedder
+from galvanic.pipeline.identifiers import current_embedder
 from galvanic.pipeline.networks import orthogonalized
 from galvanic.pipeline.training.corpus import Source, frontal_weights
 from galvanic.testbed.point.cache import code_version
@@ -60,6 +60,16 @@ def test_a_users_weights_of_the_first_version_still_get_that_versions_method(tmp
         rows = identifier.features(find_beats(ECG))
         found.append(identifier.scorer(identifier.fit([rows[:5], -rows], np.random.default_rng(0)))([rows[5:]]))
     np.testing.assert_array_equal(*found)
+    old = KEY_SCHEMES["lattice-1"]
+    for method in (KEY_SCHEMES["lattice"], IDENTIFIERS["cosine"]):
+        np.testing.assert_array_equal(method.embedder.embed([method.features(find_beats(ECG))]), old.vectors([rows]))
+    assert KEY_SCHEMES["lattice"].population([])["radius"] > 0
+
+
+def test_a_methods_name_gives_the_people_in_its_weights():
+    assert weights.trained_on("cosine") == weights.trained_on("lattice") == weights.trained_on("embedding")
+    assert weights.trained_on("lattice-1") == weights.trained_on("embedding-1") != weights.trained_on("embedding")
+    assert weights.trained_on("bandpass") == set()
 
 
 def test_two_leads_give_the_others_of_einthovens_triangle():

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from galvanic.pipeline import Ecg, load_database, synthetic_cohort
+from galvanic.pipeline import IDENTIFIERS, Ecg, load_database, synthetic_cohort
 from galvanic.pipeline.data.protocols import split_recordings
-from galvanic.pipeline.identifiers.embedding import current_embedder
+from galvanic.pipeline.receiver import Receiver
 from galvanic.testbed import calibrate, enroll, forget_updates, identify, verify
 from galvanic.testbed.tools import gallery_files
 from galvanic.testbed.tools.bench import write_series
@@ -30,10 +30,20 @@ def path(tmp_path):
 
 def test_a_gallery_outlives_a_change_of_weights(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(gallery_files, "weights_version", lambda embedder: "older")
-        patch.setattr("galvanic.testbed.tools.gallery.vectors_of", lambda ecg, embedder: np.eye(2))
+        patch.setattr(gallery_files, "weights_version", lambda identifier: "older")
+        patch.setattr("galvanic.testbed.tools.gallery.vectors_of", lambda ecg, identifier: np.eye(2))
         enroll(tmp_path / "g", "ann", ecg_of(0))
     assert identify(tmp_path / "g", ecg_of(0, 20))[0].accepted
+
+
+def test_the_cosine_identifier_gives_the_scores_of_a_gallery_in_either_polarity(path):
+    enroll(path, "bo", ecg_of(1))
+    receiver, probes = Receiver(identifier=IDENTIFIERS["cosine"]), [ecg_of(0, 20), Ecg(-ecg_of(1, 20).samples, 360)]
+    scorer = receiver.enrol([receiver.beats([ecg_of(person)]) for person in (0, 1)], np.random.default_rng(0))
+    scores = scorer([features.identity for features in receiver.features(receiver.beats(probes))])
+    expected = [[verify(path, name, probe).score for name in ("ann", "bo")] for probe in probes]
+    np.testing.assert_allclose(scores, expected, atol=1e-5)
+    assert scores.argmax(axis=1).tolist() == [0, 1]
 
 
 def test_a_damaged_gallery_is_refused_and_left_as_it_is(path):
@@ -120,7 +130,7 @@ def test_calibration_takes_a_folder_of_others_and_says_how_many_it_needs(galvani
 def test_a_calibrated_gallery_meets_its_rate_on_real_strangers(real_ecg):
     def sample(piece):
         ecg = usable_ecg(piece.recording.ecg.between(0, 10), None)
-        return Sample(ecg, vectors_of(ecg, current_embedder()))
+        return Sample(ecg, vectors_of(ecg, IDENTIFIERS["cosine"]))
 
     split = split_recordings(load_database("ecgiddb", people=80), "next-record", np.random.default_rng(0))
     gallery = Gallery({piece.recording.person: [sample(piece)] for piece in split.enrolment[::2]}).calibrated()

@@ -7,7 +7,9 @@ import pytest
 
 from galvanic.pipeline import KEY_SCHEMES, synthetic_cohort
 from galvanic.pipeline.keys import attacks, sealing
+from galvanic.pipeline.receiver import Receiver
 from galvanic.testbed import enroll_key, load_key_population, recover_key
+from galvanic.testbed.legacy import helper_files as version_1
 from galvanic.testbed.tools import key_files, key_populations
 from galvanic.testbed.tools.bench import write_series
 from galvanic.testbed.tools.recordings import received_beats
@@ -32,7 +34,7 @@ def files(galvanic):
 
 @pytest.fixture(scope="module")
 def beats():
-    return [[received_beats(ecg) for ecg in pair] for pair in zip(FIRST[:6], SECOND[:6], strict=True)]
+    return [[received_beats(ecg, Receiver()) for ecg in pair] for pair in zip(FIRST[:6], SECOND[:6], strict=True)]
 
 
 def test_a_key_comes_back_exactly_and_only_with_its_pin(galvanic, files):
@@ -69,7 +71,7 @@ def test_a_damaged_helper_file_is_refused_and_an_altered_one_gives_no_key(tmp_pa
         with pytest.raises(ValueError, match=r"damaged|Upgrade|not a galvanic"):
             recover_key(FIRST[0], path)
     altered = facts | {"radius": facts["radius"] * 1.001}
-    path.write_text(json.dumps(altered | {"checksum": key_files._checksum(altered, 2)}))
+    path.write_text(json.dumps(altered | {"checksum": key_files._checksum(altered)}))
     assert recover_key(FIRST[0], path) is None
 
 
@@ -99,7 +101,7 @@ def test_a_population_from_a_folder_fits_keys_to_its_device(galvanic, files, mon
 def first_version_file(beats, salt):
     scheme = KEY_SCHEMES["lattice-1"]
     helper = scheme.enrol(scheme.population([]), scheme.features(beats), beats, None)
-    offset = sealing.masked(helper["offset"], PIN, salt).astype("<u2")
+    offset = version_1.masked(helper["offset"], PIN, salt).astype("<u2")
     return {"cell": float(helper["cell"]), "offset": offset.tobytes().hex(), "salt": salt.hex()}
 
 
@@ -116,7 +118,7 @@ def pairs(beats, tmp_path, monkeypatch):
 
     first = [[first_version_file(each, bytes([i, j])) for j, each in enumerate(own)] for i, own in enumerate(beats)]
     second = [[file(FIRST[i]), file(SECOND[i])] for i in range(6)]
-    return {1: (first, key_files.first_helper_data), 2: (second, key_files.helper_data)}
+    return {1: (first, version_1.helper_data), 2: (second, key_files.helper_data)}
 
 
 def test_two_files_of_version_1_give_away_their_pin_and_their_person_and_those_of_version_2_do_not(pairs, fixtures):

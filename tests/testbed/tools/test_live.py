@@ -107,6 +107,13 @@ def test_the_stream_passes_through_the_body(gallery, ann):
     assert set(states(gallery, ann, changes={"link.current_ma": 1e-6})) == {"w"}
 
 
+def test_settings_that_a_stream_cannot_use_are_named(gallery, ann, caplog):
+    unused = {"receiver.denoiser": "none", "key.tries": 2, "data.people": 3, "touch.duration_s": 2}
+    used = {"receiver.tracking": False, "touch.settle_db": 3, "link.current_ma": 0.5, "seed": 2}
+    live(gallery, "ann", Ecg(ann, RATE_HZ), changes=unused | used)
+    assert {key for key in unused | used if key in caplog.text} == set(unused)
+
+
 def test_the_benchs_board_goes_through_the_bench(gallery, ann):
     with EmulatedBench(ecg=np.rint(500 + 300 * ann), ecg_rate_hz=RATE_HZ) as emulator:
         statuses = live(gallery, "ann", bench=BenchFile(**emulator.bench_file()))

@@ -1,0 +1,34 @@
+"""Helper files of version 1, which hold a cell width and an offset that the secret masks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...pipeline.ecg import Array
+from ...pipeline.keys import FirstLattice
+from ...pipeline.keys.protocol import Arrays
+from ...pipeline.keys.sealing import Seal, stretched, unseal_any
+
+SCHEME = FirstLattice()
+PUBLIC_FIELDS = ("weights", "cell", "offset", "salt")
+WEIGHTS = ("unet", "embedding", "population")
+WARNING = (
+    "%s is of version 1: a guesser finds its key in a few tries, and two such files give away their PIN. "
+    "Enrol again with a new PIN, and delete every copy of this file"
+)
+
+
+def recovered_key(stored: Mapping[str, Any], secret: bytes, vectors: Array) -> bytes | None:
+    sealed = Seal(bytes.fromhex(stored["salt"]), bytes.fromhex(stored["check"]))
+    return unseal_any(SCHEME.bits(helper_data(stored, secret), vectors), secret, sealed)
+
+
+def helper_data(stored: Mapping[str, Any], secret: bytes) -> Arrays:
+    offset = masked(np.frombuffer(bytes.fromhex(stored["offset"]), "<u2"), secret, bytes.fromhex(stored["salt"]))
+    return {"projection": SCHEME.population([])["projection"], "cell": np.array(stored["cell"]), "offset": offset}
+
+
+def masked(offset: Array, secret: bytes, salt: bytes) -> Array:
+    """Apply the secret's XOR mask, or remove it."""
+    return offset ^ np.frombuffer(stretched(secret, b"offset" + salt, 2 * len(offset)), "<u2")
