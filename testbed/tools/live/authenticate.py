@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ....channel.link.impairments import Contact
 from ....pipeline.continuous import Authenticator, Status
 from ....pipeline.ecg import Ecg
 from ....pipeline.identifiers import current_embedder
 from ....pipeline.receiver import Receiver
 from ....pipeline.weights import GENERATION
-from ...experiment.settings import SENDING, Touch
+from ...experiment.settings import SENDING
 from ...experiment.sweeps import Source, one_point
 from ...files import ReadOptions, read_ecg
 from ..gallery import enrolled_ecg
@@ -26,7 +27,7 @@ Stream = Ecg | PathLike | Iterable[Ecg] | None
 # A stream is one endless touch, so touch.duration_s has nothing to cut.
 _USED_SETTINGS = (
     *(group for group in SENDING if group != "touch"),
-    *(f"touch.{name}" for name in Touch.model_fields if name != "duration_s"),
+    *(f"touch.{name}" for name in Contact.model_fields),
     *("seed", "receiver.tracking", "data.base_url"),
 )
 
