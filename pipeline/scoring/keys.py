@@ -1,5 +1,6 @@
 """How good keys really are: whether they come back whole, to whom, and how much there is to guess."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..beats.finding import Beats
-from ..ecg import Array
+from ..ecg import Array, spread_out
 from ..keys.attacks import by_best_order, guesses_needed
 from ..keys.protocol import Arrays, KeyScheme, TriesSeveral
 from ..progress import track
 from .intervals import Rate, pair_rate, rate
 from .scores import STRANGER
 
+log = logging.getLogger("galvanic")
+MOST_VICTIMS = 200  # an attack takes longer the more people the attacker knows, so attacking all would be quadratic
 _FOLDS = 5
 _HISTOGRAM_BINS = 20
 
@@ -51,6 +54,9 @@ def enrol_keys(
     }
     helpers, guessed, guesses = [], [], []
     (attackers,) = rng.spawn(1)
+    victims = spread_out(np.arange(len(people)), MOST_VICTIMS) if attack else np.empty(0)
+    if attack and len(victims) < len(people):
+        log.info("the guessing attack takes an even sample of %d of the %d keys", len(victims), len(people))
     for person in track(range(len(people)), "enrolling keys", len(people)):
         population = populations[folds[person]]
         helper = scheme.enrol(population, rows[person], max(people[person], key=len), rng)
@@ -59,7 +65,7 @@ def enrol_keys(
         )
         helpers.append(helper)
         guessed.append(right.mean() if right.size else math.nan)
-        if attack and right.size:
+        if person in victims and right.size:
             others = np.delete(vectors, person, axis=0)
             guesses.append(guesses_needed(scheme, population, helper, others, vectors[person], attackers))
     return Keys(helpers, vectors, np.array(guessed), by_best_order(guesses))

@@ -18,6 +18,7 @@ _STEPS = np.arange(-3, 4)
 _PRIOR_PEOPLE = 8  # who spread alike in all directions
 _KERNEL_SHARES = (1.0, 0.7, 0.5, 0.35, 0.2)  # of the covariance. The first is one Gaussian, the last nearly a list
 _MOST_KERNELS = 1000
+_BLOCK = 2**15  # pairs of point and kernel at a time, which stay in the CPU's cache
 
 
 class Crowd(NamedTuple):
@@ -40,15 +41,16 @@ class Crowd(NamedTuple):
         return (points - self.mean) @ np.linalg.inv(np.linalg.cholesky(self.covariance)).T
 
     def log_densities(self, points: Array) -> Array:
-        """As (kernel width, point), each row up to a constant."""
+        """The log density under each kernel width, as (width, point). Each row is known up to a constant."""
         at, centres = self.whitened(points).astype(np.float32), self.whitened(self.points).astype(np.float32)
-        products, found = at @ centres.T, []
-        for share in _KERNEL_SHARES:
-            exponents = ((1 - share) ** 0.5 * products - (1 - share) / 2 * np.sum(centres**2, axis=1)) / share
-            top = exponents.max(axis=1)
-            sums = np.exp(np.maximum(exponents - top[:, None], -60)).sum(axis=1)
-            found.append(top + np.log(sums) - np.sum(at**2, axis=1) / (2 * share))
-        return np.array(found)
+        squares, found = np.sum(centres**2, axis=1), np.empty((len(_KERNEL_SHARES), len(at)), np.float32)
+        for start in range(0, len(at), step := _BLOCK // len(centres)):
+            products = at[start : start + step] @ centres.T
+            for row, share in zip(found, _KERNEL_SHARES, strict=True):
+                exponents = ((1 - share) ** 0.5 * products - (1 - share) / 2 * squares) / share
+                top = exponents.max(axis=1)
+                row[start : start + step] = top + np.log(np.exp(np.maximum(exponents - top[:, None], -60)).sum(axis=1))
+        return found - np.sum(at**2, axis=1) / (2 * np.array(_KERNEL_SHARES, np.float32)[:, None])
 
 
 def guess_lattice(
@@ -59,7 +61,10 @@ def guess_lattice(
     crowd = Crowd.of(size * directions(helper, others), np.zeros_like(offset), size)
 
     def log_odds(points: Array) -> Array:
-        return crowd.log_densities(size * unit(points)) + log_shell(helper, points)
+        odds = np.tile(log_shell(helper, points), (len(_KERNEL_SHARES), 1))
+        in_shell = np.isfinite(odds[0])  # most points are not, and need no density
+        odds[:, in_shell] += crowd.log_densities(size * unit(points[in_shell]))
+        return odds
 
     return count_guesses(crowd, log_odds, offset, size * directions(helper, victim), rng)
 
@@ -91,7 +96,8 @@ def likely_points(
         surprises = (first + stride * steps - expected) / spread
         odds = (log_odds[:, None] - surprises**2 / 2).ravel()
         places, counts = thinned(np.repeat(stride * counts, len(steps)), odds, most, rng)
-        coordinates = coordinates[places // len(steps)] + surprises.ravel()[places, None] * factor[:, axis]
+        coordinates = coordinates.take(places // len(steps), axis=0)
+        coordinates += np.einsum("i,j->ij", surprises.take(places), factor[:, axis])
         log_odds = odds[places]
     return e8.points_at(np.rint(coordinates[:, ::-1])) + offset, counts
 

@@ -74,6 +74,21 @@ def test_the_lattices_attack_counts_about_the_guesses_that_trying_invented_peopl
     assert guesses_bits(by_best_order(ours)) == pytest.approx(guesses_bits(by_best_order(blind)), abs=1)
 
 
+def test_in_a_large_cohort_a_sample_is_attacked_by_someone_who_knows_everyone_else(monkeypatch):
+    def attack(scheme, population, helper, others, victim, rng):
+        attacked[victim[0]] = len(others)
+        return np.ones(1)
+
+    attacked, rows = {}, list(np.arange(1000.0).reshape(-1, 1, 1))
+    monkeypatch.setattr("galvanic.pipeline.scoring.keys.guesses_needed", attack)
+    scheme = Signs()
+    scheme.vectors, scheme.guess = np.concatenate, lambda *_: np.ones(1)
+    scheme.population = scheme.enrol = lambda *_: {}
+    keys = enrol_keys(scheme, [[[]]] * 1000, np.random.default_rng(0), rows=rows)
+    assert (len(keys.helpers), len(keys.guesses), set(attacked.values())) == (1000, 200, {999})
+    assert np.histogram(list(attacked), 4, (0, 1000))[0].tolist() == [50] * 4
+
+
 def test_the_guesser_cannot_choose_an_order_for_each_victim():
     assert by_best_order([np.array([1, 50]), np.array([90, 1])]).tolist() == [1, 50]
 
