@@ -2,8 +2,10 @@ from .beats.detectors import DETECTORS as DETECTORS
 from .beats.detectors import Detector as Detector
 from .beats.finding import Beats as Beats
 from .beats.finding import find_beats as find_beats
+from .continuous import State as State
 from .continuous import Status as Status
 from .data.databases import DATABASES as DATABASES
+from .data.databases import Database as Database
 from .data.databases import fetch_database as fetch_database
 from .data.databases import find_database as find_database
 from .data.databases import load_database as load_database
@@ -17,8 +19,12 @@ from .ecg import Ecg as Ecg
 from .ecg import Recording as Recording
 from .identifiers import IDENTIFIERS as IDENTIFIERS
 from .identifiers import Identifier as Identifier
+from .identifiers.protocol import Model as Model
+from .identifiers.protocol import Scorer as Scorer
 from .keys import KEY_SCHEMES as KEY_SCHEMES
 from .keys import KeyScheme as KeyScheme
+from .keys.protocol import Arrays as Arrays
+from .noise.artifacts import NoiseBank as NoiseBank
 from .noise.artifacts import add_noise as add_noise
 from .noise.artifacts import recorded_noise as recorded_noise
 from .noise.model import modelled_noise as modelled_noise

@@ -1,4 +1,4 @@
-"""The two types that the rest of the pipeline passes around."""
+"""The two types that the rest of the pipeline passes around, and a few helpers on them."""
 
 import datetime
 import math
@@ -43,12 +43,12 @@ class Ecg:
         return Ecg(samples, self.sample_rate_hz)
 
     def between(self, start_s: float, end_s: float) -> "Ecg":
-        """The stretch from `start_s` up to `end_s`. Stretches that only touch share no sample."""
+        """The segment from `start_s` up to, but not including, `end_s`."""
         start, end = (round(min(t, self.duration_s) * self.sample_rate_hz) for t in (start_s, end_s))
         return self.with_samples(self.samples[start:end])
 
     def bridged(self) -> Array:
-        """The samples with a straight line across each gap, so that a filter can run over them."""
+        """The samples with each gap linearly interpolated, so that a filter can run over them."""
         gaps = self.gaps
         if not gaps.any():
             return self.samples
@@ -60,13 +60,13 @@ class Ecg:
         return samples
 
     def keeping_gaps(self, samples: Array) -> "Ecg":
-        """A processed version of this ECG, in which what was missing stays missing."""
+        """An ECG of the processed `samples`, with this one's gaps put back."""
         return self.with_samples(np.where(self.gaps, np.float32(np.nan), samples))
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """An ECG and whose it is. One person has one `person` name, whichever database holds the record."""
+    """An ECG and its subject. A person has the same `person` name in every database that holds their records."""
 
     ecg: Ecg
     person: str
@@ -84,7 +84,7 @@ def look_up(table: Mapping[str, T], name: str, kind: str) -> T:
 
 
 def spread_out(rows: Array, most: int) -> Array:
-    """At most `most` rows, evenly from first to last."""
+    """At most `most` rows, evenly spaced from the first to the last."""
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
 
 

@@ -1,7 +1,7 @@
-"""Zero-phase filtering and resampling.
+"""Zero-phase filtering, resampling and interpolation.
 
-Both work on the cosine transform, which mirrors a signal at its ends. That equals filtering forwards and
-backwards with endless padding, so a short probe has no start-up transient and any sample rate will do.
+Filters and resampling use the discrete cosine transform, which mirrors a signal at its ends. That equals
+forward-backward filtering with endless padding, so a short probe has no start-up transient.
 """
 
 import math
@@ -14,7 +14,7 @@ import scipy
 
 from .ecg import Array, Ecg
 
-_PART = 2**14
+_CHUNK = 2**14
 _NEIGHBOURS = np.arange(-1, 3)
 
 
@@ -41,21 +41,20 @@ def high_pass(samples: Array, sample_rate_hz: float, low_hz: float) -> Array:
     return band_pass(samples, sample_rate_hz, low_hz, np.inf)
 
 
-def each_at_once(work: Callable[[Array, float], Array], signals: Sequence[Ecg]) -> list[Array]:
-    """`work` on the bridged samples and the rate of each. Neighbours of one length go as rows, three times as fast."""
+def apply_to_rows(work: Callable[[Array, float], Array], signals: Sequence[Ecg]) -> list[Array]:
+    """Apply `work` to each ECG's bridged samples and rate, stacking neighbours of one length and rate for speed."""
     results: list[Array] = []
-    for (_, rate_hz), alike in groupby(signals, length_and_rate):
-        results.extend(work(as_rows(list(alike)), rate_hz))
+    for (_, rate_hz), group in groupby(signals, length_and_rate):
+        results.extend(work(as_rows(list(group)), rate_hz))
     return results
 
 
 def length_and_rate(ecg: Ecg) -> tuple[int, float]:
-    """What signals must share to be the rows of one array."""
     return len(ecg.samples), ecg.sample_rate_hz
 
 
 def as_rows(signals: Sequence[Ecg]) -> Array:
-    """Their bridged samples. One signal is not copied, since it may be a day long."""
+    """Stack the bridged samples. A single signal is not copied, since it may be a day long."""
     return signals[0].bridged()[None] if len(signals) == 1 else np.array([ecg.bridged() for ecg in signals])
 
 
@@ -68,12 +67,12 @@ def fft_band_pass(samples: Array, sample_rate_hz: float, low_hz: float, high_hz:
 
 
 def interpolate(samples: Array, positions: Array, rows: Array | None = None) -> Array:
-    """The values between samples, by a cubic through the four nearest. Beyond the ends they stay level.
+    """Catmull-Rom interpolation at fractional `positions`, which holds the end values beyond the ends.
 
-    If `samples` holds several signals, `rows` says on which each row of `positions` lies.
+    If `samples` holds several signals, `rows` gives the signal for each row of `positions`.
     """
-    if positions.size > _PART and len(positions) > 1:  # parts stay in the CPU's cache
-        step = max(1, _PART * len(positions) // positions.size)
+    if positions.size > _CHUNK and len(positions) > 1:  # chunks stay in the CPU's cache
+        step = max(1, _CHUNK * len(positions) // positions.size)
         parts = [slice(start, start + step) for start in range(0, len(positions), step)]
         return np.concatenate([interpolate(samples, positions[p], None if rows is None else rows[p]) for p in parts])
     count = samples.shape[-1]
@@ -89,7 +88,7 @@ def interpolate(samples: Array, positions: Array, rows: Array | None = None) -> 
 
 
 def resample(samples: Array, count: int) -> Array:
-    """The same stretch of time as `count` samples, band-limited, along the last axis."""
+    """Band-limited resampling to `count` samples, along the last axis."""
     if count == samples.shape[-1]:
         return samples
     spectrum = scipy.fft.dct(samples, norm="forward")
@@ -102,11 +101,11 @@ def to_rate(samples: Array, sample_rate_hz: float, new_rate_hz: float) -> Array:
 
 def _gain(count: int, sample_rate_hz: float, low_hz: float, high_hz: float, order: int) -> Array:
     gain = np.empty(count, np.float32)
-    for start in range(0, count, _PART):  # in parts, or a day's record would take a gigabyte here
-        frequency_hz = np.maximum(np.arange(start, min(start + _PART, count)) * (sample_rate_hz / 2 / count), 1e-9)
+    for start in range(0, count, _CHUNK):  # in chunks, or a day's record would take a gigabyte here
+        frequency_hz = np.maximum(np.arange(start, min(start + _CHUNK, count)) * (sample_rate_hz / 2 / count), 1e-9)
         below = math.prod([(low_hz / frequency_hz) ** 2] * order)  # several times as fast as a higher power
         above = math.prod([(frequency_hz / high_hz) ** 2] * order)
-        gain[start : start + _PART] = 1 / ((1 + below) * (1 + above))
+        gain[start : start + _CHUNK] = 1 / ((1 + below) * (1 + above))
     return gain
 
 
@@ -114,7 +113,7 @@ _cached_gain = lru_cache(maxsize=32)(_gain)
 
 
 def quantile(values: Array, share: float) -> float:
-    """As np.quantile, of one row with no NaN."""
+    """The same as np.quantile on a short row without NaN. A probe needs five, and numpy's takes 30 times as long."""
     ordered = np.sort(values)
     below, fraction = divmod(share * (len(ordered) - 1), 1)
     low = float(ordered[int(below)])

@@ -1,4 +1,4 @@
-"""What the neural methods share: a convolution layer, stored weights and a training loop."""
+"""What the neural methods share: a convolution layer, stored weights, a training loop and an optimizer."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,6 +16,9 @@ from .progress import track
 from .storage import load_arrays
 
 Network = TypeVar("Network", bound=nn.Module)
+_MOMENTUM = 0.93
+_QUINTIC, _ITERATIONS = (3.4445, -4.775, 2.0315), 4
+_ADAM_RMS = 0.2  # steps of this size let one learning rate serve both optimizers
 
 
 class Conv(nn.Linear):
@@ -63,7 +66,7 @@ def tensor(array: Array) -> Tensor:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Sums on one thread come out the same every time, so results do not depend on the number of cores."""
+    """Run torch on one thread, so that the order of its sums does not depend on the number of cores."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -136,12 +139,9 @@ def train(
     network.eval()
 
 
-_MOMENTUM = 0.93
-_QUINTIC, _ITERATIONS = (3.4445, -4.775, 2.0315), 4
-_ADAM_RMS = 0.2  # steps of this size let one learning rate serve both optimizers
-
-
 class Muon(torch.optim.Optimizer):
+    """The Muon optimizer (Jordan et al. 2024). torch's own works in bfloat16, which most CPUs emulate slowly."""
+
     def __init__(self, matrices: Iterable[Tensor], learning_rate: float, weight_decay: float) -> None:
         super().__init__(matrices, {"lr": learning_rate, "weight_decay": weight_decay})
 

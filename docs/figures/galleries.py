@@ -12,7 +12,7 @@ from galvanic.pipeline.receiver import Receiver
 from galvanic.pipeline.scoring.intervals import pair_rate, rate
 from galvanic.pipeline.scoring.scores import Scores
 from galvanic.testbed.tools.recordings import received_beats, usable_ecg, vectors_of
-from galvanic.testbed.tools.templates import Gallery, Sample
+from galvanic.testbed.tools.templates import Gallery, Template
 
 RNG = np.random.default_rng(1)
 recordings_of = functools.cache(load_database)
@@ -24,8 +24,8 @@ def beats_of(recording):
 
 
 @functools.cache
-def sample_of(recording):
-    return Sample(recording.ecg, vectors_of(usable_ecg(recording.ecg), IDENTIFIERS["cosine"]))
+def template_of(recording):
+    return Template(recording.ecg, vectors_of(usable_ecg(recording.ecg), IDENTIFIERS["cosine"]))
 
 
 def by_person(database, protocol):
@@ -38,12 +38,12 @@ def by_person(database, protocol):
 
 
 def gallery_of(recordings, names, others=()):
-    vectors = [np.array([sample_of(recording).vectors for recording in recordings[name]]) for name in others]
-    return Gallery({name: list(map(sample_of, recordings[name])) for name in names}, vectors).calibrated()
+    vectors = [np.array([template_of(recording).vectors for recording in recordings[name]]) for name in others]
+    return Gallery({name: list(map(template_of, recordings[name])) for name in names}, vectors).calibrated()
 
 
 def accepted_as(gallery, recording):
-    return {match.name for match in gallery.matches(sample_of(recording).vectors) if match.accepted}
+    return {match.name for match in gallery.matches(template_of(recording).vectors) if match.accepted}
 
 
 def thresholds():
@@ -90,7 +90,7 @@ def several_days():
         updated = gallery_of(first, first)
         for name, own in earlier.items():
             for recording in own[len(first[name]) :]:
-                updated = updated.learning(name, sample_of(recording), -1) or updated
+                updated = updated.updated_with(name, template_of(recording), -1) or updated
         for label, enrolling, gallery in (
             ("the first day", first, gallery_of(first, first)),
             ("the first day, and `--update` on those between", None, updated.calibrated()),
@@ -117,7 +117,9 @@ def update_risk():
     victims, strangers = list(enrolling)[::2], list(enrolling)[1::2]
     whole, attempts = gallery_of(enrolling, victims), []
     for victim in victims:
-        clean = Gallery({victim: whole.people[victim]}, calibration=whole.calibration)  # no rival can veto an update
+        clean = Gallery(
+            {victim: whole.people[victim]}, calibration=whole.calibration
+        )  # no other person can veto an update
         for stranger in strangers:
             gallery, recordings = clean, enrolling[stranger] + probing[stranger]
             for recording in recordings:
@@ -129,7 +131,7 @@ def update_risk():
                         "is_in": gallery is not clean,
                     }
                 )
-                gallery = gallery.learning(victim, sample_of(recording), -1) or gallery
+                gallery = gallery.updated_with(victim, template_of(recording), -1) or gallery
     table = pd.DataFrame(attempts)
     once_in = table[table.is_in]
     return {

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from linkage import offsets_apart, shared_heart_bits
+from linkage import linkage_evidence_bits, offsets_apart
 from texts import bracketed
 
 from galvanic.pipeline import DENOISERS, KEY_SCHEMES, load_database
 from galvanic.pipeline.data.protocols import split_recordings, with_fewer_probes
 from galvanic.pipeline.keys import Assessment, FirstLattice, Iomba, Lattice
-from galvanic.pipeline.keys.attacks import by_best_order, guesses_needed
-from galvanic.pipeline.keys.lattice import Disguise, disguised
+from galvanic.pipeline.keys.attacks import guesses_needed, under_best_order
+from galvanic.pipeline.keys.lattice import SecretTransform, transformed
 from galvanic.pipeline.keys.population import DIMENSIONS, directions, fit_population
 from galvanic.pipeline.receiver import Receiver
 from galvanic.pipeline.scoring.keys import Keys, enrol_keys, guesses_bits, score_keys
@@ -63,9 +63,9 @@ def features(data, scheme):
     return rows, np.array([scheme.vectors([scheme.features(each)])[0] if len(each) else failed for each in beats])
 
 
-def random_disguise(rng):
+def random_transform(rng):
     """What a secret gives, without scrypt's delay."""
-    return Disguise(np.linalg.qr(rng.normal(size=(DIMENSIONS, DIMENSIONS)))[0], rng.random(DIMENSIONS))
+    return SecretTransform(np.linalg.qr(rng.normal(size=(DIMENSIONS, DIMENSIONS)))[0], rng.random(DIMENSIONS))
 
 
 @functools.cache
@@ -80,19 +80,19 @@ def enrolled(data, variant):
     for person, vector in enumerate(vectors):
         population = populations[folds[person]]
         if variant.secret:
-            helpers.append(scheme.helper_for(population, vector, rng, random_disguise(rng)))
+            helpers.append(scheme.helper_for(population, vector, rng, random_transform(rng)))
         else:
             helpers.append(scheme.enrol(population, rows[person], None, rng))
         guesses.append(guesses_needed(scheme, population, helpers[-1], np.delete(vectors, person, 0), vector, rng))
-    return Keys(helpers, vectors, np.zeros(len(rows)), by_best_order(guesses))
+    return Keys(helpers, vectors, np.zeros(len(rows)), under_best_order(guesses))
 
 
 def scored(data, variant, wanted=lambda probe: True):
     people, probes, _ = cohort(data)
-    places = {person: place for place, person in enumerate(people)}
-    chosen = [place for place, probe in enumerate(probes) if wanted(probe)]
-    owners = np.array([probes[place].person for place in chosen])
-    truth = np.array([places.get(owner, len(places)) for owner in owners])
+    indices = {person: index for index, person in enumerate(people)}
+    chosen = [index for index, probe in enumerate(probes) if wanted(probe)]
+    owners = np.array([probes[index].person for index in chosen])
+    truth = np.array([indices.get(owner, len(indices)) for owner in owners])
     vectors = features(data, type(variant.scheme)())[1][chosen]
     return score_keys(variant.scheme, enrolled(data, variant), vectors, truth, owners)
 
@@ -178,12 +178,12 @@ def better_informed():
     scheme, rng = Lattice(), np.random.default_rng(1)
     unseen = split_people(load_database("challenge-2017", people=MOST_PEOPLE["challenge-2017"]))[1]
     found = (received(recording.ecg.between(0, 30)) for recording in unseen)
-    crowds = {
+    cohorts = {
         "heartprint": scheme.vectors(features(HEARTPRINT, scheme)[0]),
         "challenge-2017": scheme.vectors([scheme.features(beats) for beats in found if len(beats) >= 10]),
     }
     rows = []
-    for name, everyone in crowds.items():
+    for name, everyone in cohorts.items():
         everyone = rng.permutation(everyone)
         population = fit_population(everyone[80:], scheme.population([]))
         helpers = [scheme.helper_for(population, victim, rng) for victim in everyone[:80]]
@@ -192,7 +192,7 @@ def better_informed():
                 guesses_needed(scheme, population, helper, np.delete(everyone, i, 0)[:known], everyone[i], rng)
                 for i, helper in enumerate(helpers)
             ]
-            median = count(guesses_bits(by_best_order(guesses)))
+            median = count(guesses_bits(under_best_order(guesses)))
             rows.append({"data": name, "people known": known, "median guesses": median})
     return pd.DataFrame(rows)
 
@@ -212,31 +212,31 @@ def day_to_day():
 
 
 def two_files():
-    """Each of ecgiddb's people enrols twice under one PIN. A wrong PIN gives an offset, or a disguise, at random."""
+    """Each of ecgiddb's people enrols twice under one PIN. A wrong PIN gives an offset, or a transform, at random."""
     (people, probes, beats), rng = cohort(ECGID), np.random.default_rng(1)
-    places = [list(people).index(probe.person) for probe, own in zip(probes, beats, strict=True) if len(own)]
+    indices = [list(people).index(probe.person) for probe, own in zip(probes, beats, strict=True) if len(own)]
     first, scheme = FirstLattice(), Lattice()
 
     def row(files, attack, scores):
         """As (person, file): first all the second files under the right PIN, then their own under the wrong ones."""
         scores = np.array(scores)
-        right, seconds, wrong = scores.diagonal(), scores[:, : len(places)], scores[:, len(places) :]
+        right, seconds, wrong = scores.diagonal(), scores[:, : len(indices)], scores[:, len(indices) :]
         found, linked = np.sum(right > wrong.max(axis=1)), np.sum(right >= seconds.max(axis=1))
-        return {"files": files, "attack": attack, "PIN found": found, "linked": linked, "of": len(places)}
+        return {"files": files, "attack": attack, "PIN found": found, "linked": linked, "of": len(indices)}
 
     def by_offsets(ones, seconds):
         wrong = [{"offset": rng.random(len(ones[0]["offset"]))} for _ in range(PINS - 1)]
         return [[-offsets_apart(one, other) for other in seconds + wrong] for one in ones]
 
-    def by_hearts(ones, seconds):
+    def by_search(ones, seconds):
         scores = []
-        for place, one, own in zip(places, ones, seconds, strict=True):
-            wrong = [disguised(own, random_disguise(rng)) for _ in range(PINS - 1)]
-            scores.append(shared_heart_bits(one, seconds + wrong, np.delete(vectors, place, 0), rng))
+        for index, one, own in zip(indices, ones, seconds, strict=True):
+            wrong = [transformed(own, random_transform(rng)) for _ in range(PINS - 1)]
+            scores.append(linkage_evidence_bits(one, seconds + wrong, np.delete(vectors, index, 0), rng))
         return scores
 
     shipped = first.population([])
-    ones = [first.enrol(shipped, features(ECGID, first)[0][place], None, rng) for place in places]
+    ones = [first.enrol(shipped, features(ECGID, first)[0][index], None, rng) for index in indices]
     seconds = [first.enrol(shipped, first.features(own), None, rng) for own in beats if len(own)]
     rows = [row("version 1", "offsets", by_offsets(ones, seconds))]
 
@@ -244,14 +244,14 @@ def two_files():
     population = scheme.population(features(ECGID, scheme)[0])
 
     def files(group):
-        return [scheme.helper_for(population, vector, rng, random_disguise(rng)) for vector in group]
+        return [scheme.helper_for(population, vector, rng, random_transform(rng)) for vector in group]
 
-    earlier, later = vectors[places], later[np.isfinite(later).all(axis=1)]
+    earlier, later = vectors[indices], later[np.isfinite(later).all(axis=1)]
     repeats = pd.DataFrame(
         row("version 2", "offsets", by_offsets(files(earlier), files(later))) for _ in range(REPEATS)
     )
     means = repeats[["PIN found", "linked"]].mean().map("{:.1f}".format).to_dict()
     rows.append(repeats.iloc[0].to_dict() | means | {"attack": f"offsets, mean of {REPEATS} enrolments"})
-    rows.append(row("version 2", "hearts", by_hearts(files(earlier), files(later))))
-    rows.append(row("version 2, both from one recording", "hearts", by_hearts(files(earlier), files(earlier))))
+    rows.append(row("version 2", "hearts", by_search(files(earlier), files(later))))
+    rows.append(row("version 2, both from one recording", "hearts", by_search(files(earlier), files(earlier))))
     return pd.DataFrame(rows)

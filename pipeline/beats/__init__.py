@@ -1,1 +1,1 @@
-"""From an ECG to its heartbeats."""
+"""Beat detection and segmentation."""

@@ -1,4 +1,4 @@
-"""Find the beats of an ECG, make sure that they are beats, and cut them out aligned on their R peaks."""
+"""Detect the beats of an ECG, reject false detections, and segment the beats about their R peaks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ LOWEST_RATE_HZ = 40.0
 _SHORTEST_S, _FLAT_S = 0.5, 1.5
 _POLARITY_BLOCKS = 60
 _BESIDE = np.array([[-1], [0], [1]])
-_OWN_SHARE_BEFORE = 0.38  # of the time between two R peaks, the part that belongs to the second
+_OWN_SHARE_BEFORE = 0.38  # the share of an RR interval that belongs to the beat that ends it
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +27,25 @@ class Beats:
     ecg: Ecg
     times_s: Array
     reason: str = ""
-    bounds_s: Array | None = None  # (beat, start or end): where given, a beat sees nothing outside them
+    bounds_s: Array | None = None  # as (beat, 2). Where given, no sample outside a beat's bounds is read for it
 
     def __len__(self) -> int:
         return len(self.times_s)
 
     @property
     def intervals_s(self) -> tuple[Array, Array]:
-        """The time from the beat before, and to the beat after. The two outermost get the usual one."""
+        """The RR intervals before and after each beat. The first and last beat get the median for the missing one."""
         if self.bounds_s is not None:  # the neighbours may be gone, but the bounds were set by them
             before_s, after_s = np.abs(self.bounds_s.T - self.times_s)
             return before_s / _OWN_SHARE_BEFORE, after_s / (1 - _OWN_SHARE_BEFORE)
         between = np.diff(self.times_s)
-        usual = quantile(between, 0.5) if len(between) else 0.8
-        around = np.concatenate([[usual], between, [usual]])
+        median = quantile(between, 0.5) if len(between) else 0.8
+        around = np.concatenate([[median], between, [median]])
         return around[: len(self)], around[1 : len(self) + 1]
 
     @property
     def stretches_s(self) -> Array:
-        """Where each beat's own stretch starts and ends, as (beat, 2). Together they tile the record."""
+        """Where each beat's own segment starts and ends, as (beat, 2). Together the segments tile the record."""
         return self.times_s[:, None] + np.transpose(self.intervals_s) * [-_OWN_SHARE_BEFORE, 1 - _OWN_SHARE_BEFORE]
 
     @property
@@ -56,7 +56,7 @@ class Beats:
         return self.bounds_s * self.ecg.sample_rate_hz + (2, -2)  # interpolation reaches two samples further
 
     def within(self, stretches_s: Array) -> tuple["Beats", Array]:
-        """The beats that lie in the given stretches, each bounded by its own, and which stretch that is."""
+        """The beats that lie in the given segments, each bounded by its segment, and the index of that segment."""
         stretch = np.searchsorted(stretches_s[:, 0], self.times_s) - 1
         inside = (stretch >= 0) & (self.times_s < stretches_s[stretch, 1])
         bounded = replace(self, times_s=self.times_s[inside], bounds_s=stretches_s[stretch[inside]])
@@ -78,23 +78,23 @@ class Beats:
 
 
 def find_beats(ecg: Ecg, detector: Detector = envelope, *, raw: Ecg | None = None) -> Beats:
-    """The beats of `ecg`, whatever its polarity and unit, and none where it holds no heartbeat.
+    """Detect the beats of `ecg`, whatever its polarity and unit. An ECG without a heartbeat gives none.
 
-    A learned denoiser can draw beats on pure noise. So when `ecg` is denoised, pass the `raw` one too:
-    the beats then have to show in that.
+    A learned denoiser can hallucinate beats in pure noise. So when `ecg` is denoised, pass the `raw` one too, and the
+    beats are checked against it.
     """
     return find_beats_in_batch([ecg], detector, [raw or ecg])[0]
 
 
 def find_beats_in_batch(ecgs: Sequence[Ecg], detector: Detector, raws: Sequence[Ecg]) -> list[Beats]:
-    """As `find_beats`. Neighbours of one length and rate are taken together, which is faster."""
+    """The receiver's `find_beats`. Neighbours of one length and rate are processed as one array, which is faster."""
     found: list[Beats] = []
     for _, pairs in groupby(zip(ecgs, raws, strict=True), lambda pair: length_and_rate(pair[0])):
-        found += _find_together(*zip(*pairs, strict=True), detector=detector)
+        found += _find_in_rows(*zip(*pairs, strict=True), detector=detector)
     return found
 
 
-def _find_together(ecgs: Sequence[Ecg], raws: Sequence[Ecg], *, detector: Detector) -> list[Beats]:
+def _find_in_rows(ecgs: Sequence[Ecg], raws: Sequence[Ecg], *, detector: Detector) -> list[Beats]:
     rate_hz = ecgs[0].sample_rate_hz
     if rate_hz < LOWEST_RATE_HZ:
         reason = f"a QRS complex needs {LOWEST_RATE_HZ:g} Hz, and the rate is {rate_hz:g} Hz"
@@ -102,24 +102,24 @@ def _find_together(ecgs: Sequence[Ecg], raws: Sequence[Ecg], *, detector: Detect
     if ecgs[0].duration_s < _SHORTEST_S:
         return [Beats(ecg, np.empty(0), f"it lasts only {ecg.duration_s:.2g} s") for ecg in ecgs]
 
-    dead = np.array([_dead_samples(raw) for raw in raws])
-    samples = _upright(ecgs, dead)
-    marks = _on_r_peaks(samples, _detected(samples, dead, detector, rate_hz))
-    marks = marks[_is_whole(marks, dead)]
+    lead_off = np.array([_lead_off_samples(raw) for raw in raws])
+    samples = _normalized(ecgs, lead_off)
+    marks = _on_r_peaks(samples, _detected(samples, lead_off, detector, rate_hz))
+    marks = marks[_is_complete(marks, lead_off)]
     if len(marks):
         marks = marks[plausible(as_rows(raws), marks)]
-    each = zip(ecgs, marks.by_signal(marks.times_s), dead, strict=True)
-    return [Beats(ecg, times_s, "" if len(times_s) else _why_none(own)) for ecg, times_s, own in each]
+    each = zip(ecgs, marks.by_signal(marks.times_s), lead_off, strict=True)
+    return [Beats(ecg, times_s, "" if len(times_s) else _reason_for_none(own)) for ecg, times_s, own in each]
 
 
-def _why_none(dead: Array) -> str:
-    if dead.all():
+def _reason_for_none(lead_off: Array) -> str:
+    if lead_off.all():
         return "it is a flat line, or nothing but gaps"
     return "nothing in it stands out and repeats as a heartbeat does"
 
 
-def _dead_samples(ecg: Ecg) -> Array:
-    """Gaps, and stretches that stay level for longer than any pause between beats: a lead is off there."""
+def _lead_off_samples(ecg: Ecg) -> Array:
+    """True in gaps, and where the signal stays constant for longer than any pause between beats."""
     width, samples, gaps = int(_FLAT_S * ecg.sample_rate_hz) | 1, ecg.bridged(), ecg.gaps
     if np.count_nonzero(samples[1:] == samples[:-1]) < min(width, len(samples)) - 1:
         return gaps
@@ -127,48 +127,48 @@ def _dead_samples(ecg: Ecg) -> Array:
     return gaps | scipy.ndimage.maximum_filter1d(level, width)
 
 
-def _upright(ecgs: Sequence[Ecg], dead: Array) -> Array:
-    """A row for each, in the ECG's band, at unit power and with its QRS complexes mostly pointing up."""
+def _normalized(ecgs: Sequence[Ecg], lead_off: Array) -> Array:
+    """A row for each ECG: band-passed, at unit power, and with its QRS complexes mostly positive."""
     rate_hz = ecgs[0].sample_rate_hz
-    alive = [ecg.with_samples(np.where(own, np.nan, ecg.samples)) for ecg, own in zip(ecgs, dead, strict=True)]
-    samples = band_pass(as_rows(alive), rate_hz, 0.5, 45)
+    masked = [ecg.with_samples(np.where(own, np.nan, ecg.samples)) for ecg, own in zip(ecgs, lead_off, strict=True)]
+    samples = band_pass(as_rows(masked), rate_hz, 0.5, 45)
     spread = samples.std(axis=1)
     samples *= (_polarities(samples, rate_hz) / np.where(spread, spread, 1))[:, None]
     return samples
 
 
 def _polarities(samples: Array, rate_hz: float) -> Array:
-    """+1 for a row whose QRS complexes mostly point up, and -1 for one whose point down."""
+    """+1 for a row whose QRS complexes are mostly positive, and -1 for one whose are mostly negative."""
     width = min(samples.shape[1], round(2 * rate_hz))
     count = samples.shape[1] // width
     blocks = samples[:, : count * width].reshape(-1, count, width)[:, spread_out(np.arange(count), _POLARITY_BLOCKS)]
     blocks = band_pass(blocks, rate_hz, 3, 45, order=2)
     highest, lowest = blocks.max(axis=2), blocks.min(axis=2)
-    leans = [
-        quantile(lean[size >= 0.1 * quantile(size, 0.9)], 0.5)
-        for lean, size in zip(highest + lowest, highest - lowest, strict=True)
+    skews = [
+        quantile(skew[size >= 0.1 * quantile(size, 0.9)], 0.5)
+        for skew, size in zip(highest + lowest, highest - lowest, strict=True)
     ]
-    return np.where(np.array(leans) >= 0, np.float32(1), np.float32(-1))
+    return np.where(np.array(skews) >= 0, np.float32(1), np.float32(-1))
 
 
-def _detected(samples: Array, dead: Array, detector: Detector, rate_hz: float) -> Marks:
-    """The detector is shown each row from its first live sample to its last."""
-    rows = np.flatnonzero(~dead.all(axis=1))
-    starts = dead.argmin(axis=1)
-    ends = dead.shape[1] - dead[:, ::-1].argmin(axis=1)
-    stretches = [Ecg(samples[row, starts[row] : ends[row]], rate_hz) for row in rows]
+def _detected(samples: Array, lead_off: Array, detector: Detector, rate_hz: float) -> Marks:
+    """Run the detector on each row, without the lead-off samples at its two ends."""
+    rows = np.flatnonzero(~lead_off.all(axis=1))
+    starts = lead_off.argmin(axis=1)
+    ends = lead_off.shape[1] - lead_off[:, ::-1].argmin(axis=1)
+    segments = [Ecg(samples[row, starts[row] : ends[row]], rate_hz) for row in rows]
     times_s = [np.empty(0)] * len(samples)
-    for row, own_s in zip(rows, apply_to_all(detector, stretches), strict=True):
+    for row, own_s in zip(rows, apply_to_all(detector, segments), strict=True):
         times_s[row] = starts[row] / rate_hz + np.asarray(own_s)
     return Marks.of(times_s, rate_hz)
 
 
 def _on_r_peaks(samples: Array, rough: Marks) -> Marks:
-    """Move each mark to the top of its complex, to a fraction of a sample."""
+    """Move each mark to its R peak, to a fraction of a sample by parabolic interpolation."""
     reach = max(2, round(QRS_S * rough.rate_hz))
     around = rough.samples_around(samples, reach + 1)
     centred = around - (around[:, :1] + around[:, -1:]) / 2
-    # An ectopic beat may point the other way. It has to do so clearly, or marks would hop between R and S.
+    # An ectopic beat may be inverted. The wide margin keeps marks from hopping between R and S.
     around *= np.where(-centred.min(axis=1) > 2.5 * centred.max(axis=1), -1, 1)[:, None]
     top = 1 + np.argmax(around[:, 1:-1], axis=1)
     before, peak, after = around[np.arange(len(top)), top + _BESIDE]
@@ -179,10 +179,10 @@ def _on_r_peaks(samples: Array, rough: Marks) -> Marks:
     return marks[is_apart | (np.diff(marks.rows, prepend=-1) > 0)]
 
 
-def _is_whole(marks: Marks, dead: Array) -> Array:
-    """A complex that a gap or an end cuts into has no peak that can be trusted."""
+def _is_complete(marks: Marks, lead_off: Array) -> Array:
+    """Which complexes no gap or end of the record cuts into. The peaks of the others cannot be trusted."""
     reach = round(QRS_S * marks.rate_hz)
-    count = dead.shape[1]
-    places = (marks.times_s * marks.rate_hz + 1e-6).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
-    missing = dead[marks.rows[:, None], places.clip(0, count - 1)] | (places < 0) | (places >= count)
-    return missing.sum(axis=1) < 0.1 * places.shape[1]
+    count = lead_off.shape[1]
+    indices = (marks.times_s * marks.rate_hz + 1e-6).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
+    missing = lead_off[marks.rows[:, None], indices.clip(0, count - 1)] | (indices < 0) | (indices >= count)
+    return missing.sum(axis=1) < 0.1 * indices.shape[1]

@@ -1,4 +1,4 @@
-"""Points in time on several signals of one length and rate, so that each step is taken once for all their beats."""
+"""Fiducial marks on a batch of signals of one length and rate, so that each step is vectorized over all their beats."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ QRS_S = 0.06  # from a complex's peak to either end
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """In the order of their signals, which are the rows of an array."""
+    """The time of each mark and the row of its signal, sorted by row."""
 
     rows: Array
     times_s: Array
@@ -25,7 +25,7 @@ class Marks:
 
     @classmethod
     def of(cls, times_s: Sequence[Array], rate_hz: float) -> Self:
-        """From each signal's own times."""
+        """Join the times of each signal's marks."""
         rows = np.repeat(np.arange(len(times_s)), [len(own) for own in times_s])
         return cls(rows, np.concatenate(times_s), len(times_s), rate_hz)
 
@@ -37,7 +37,7 @@ class Marks:
 
     @cached_property
     def counts(self) -> Array:
-        """How many each signal has."""
+        """The number of marks on each signal."""
         return np.bincount(self.rows, minlength=self.signals)
 
     @property
@@ -45,21 +45,21 @@ class Marks:
         return np.rint(self.times_s * self.rate_hz).astype(np.intp)
 
     def by_signal(self, values: Array) -> list[Array]:
-        """Of `values`, which has a row for each mark."""
+        """Split `values`, which has a row for each mark, into an array for each signal."""
         return [values[start:end] for start, end in pairwise([0, *np.cumsum(self.counts).tolist()])]
 
     def samples_around(self, signals: Array, reach: int) -> Array:
-        """As (mark, sample), with the first or last sample repeated beyond the ends."""
-        places = (self.nearest_samples[:, None] + np.arange(-reach, reach + 1)).clip(0, signals.shape[1] - 1)
-        return signals.take(places + signals.shape[1] * self.rows[:, None])
+        """The samples within `reach` of each mark, as (mark, sample). End samples repeat beyond the ends."""
+        indices = (self.nearest_samples[:, None] + np.arange(-reach, reach + 1)).clip(0, signals.shape[1] - 1)
+        return signals.take(indices + signals.shape[1] * self.rows[:, None])
 
     def windows(self, signals: Array, reach_s: float, rate_hz: float) -> Array:
-        """Likewise about each mark's exact time, at another rate."""
+        """A window about each mark's exact time, interpolated at `rate_hz`."""
         offsets_s = np.arange(-round(reach_s * rate_hz), round(reach_s * rate_hz)) / rate_hz
         return interpolate(signals, (self.times_s[:, None] + offsets_s) * self.rate_hz, self.rows)
 
 
 def standardized(windows: Array) -> Array:
-    """Each row with no mean and unit power."""
+    """Each row scaled to zero mean and unit variance."""
     centred = windows - windows.mean(axis=-1, keepdims=True)
     return centred / np.maximum(np.sqrt(np.mean(centred**2, axis=-1, keepdims=True)), 1e-20)

@@ -1,4 +1,4 @@
-"""Denoisers that learn nothing."""
+"""The classical denoisers: linear filters and wavelet shrinkage."""
 
 import math
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""How one person's beats vary from minute to minute and from day to day, imitated for training."""
+"""Data augmentation that imitates how a person's beats vary within and between sessions."""
 
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ from ..filters import interpolate, resample
 
 
 def read_rows(rows: Array, positions: Array) -> Array:
-    """Each row at its own fractional positions."""
+    """Interpolate each row at its own fractional positions."""
     width = rows.shape[1]
     return interpolate(rows.ravel(), np.clip(positions, 1, width - 2) + width * np.arange(len(rows))[:, None])
 
@@ -21,7 +21,7 @@ def smooth_curves(count: int, length: int, knots: int, rng: np.random.Generator)
 
 
 def varied_times(offsets_s: Array, count: int, rng: np.random.Generator, strength: float = 1.0) -> Array:
-    """Where to read each of `count` beats. The QRS complex keeps its width, while P and T move with the rate."""
+    """Random time warps for `count` beats. The QRS complex keeps its width, while P and T move with the rate."""
     rate, p_wave, t_wave, width, shift = strength * rng.standard_normal((5, count, 1))
     before_s, after_s = np.minimum(offsets_s + 0.05, 0), np.maximum(offsets_s - 0.05, 0)
     moved_s = before_s * np.expm1(0.04 * rate + 0.04 * p_wave) + after_s * np.expm1(0.06 * rate + 0.03 * t_wave)
@@ -29,7 +29,7 @@ def varied_times(offsets_s: Array, count: int, rng: np.random.Generator, strengt
 
 
 def varied_shapes(beats: Array, offsets_s: Array, rng: np.random.Generator, strength: float = 1.0) -> Array:
-    """Standardized beats with the heights of their waves changed, and with noise from none to a good deal."""
+    """Standardized beats with random gains on their waves, and with noise of a random level."""
     count, length = beats.shape
     beats = standardized(beats)
     baseline = np.median(beats, axis=1, keepdims=True)

@@ -17,7 +17,7 @@ from ..beats.finding import Beats
 from ..beats.marks import standardized
 from ..ecg import Array, spread_out
 from .augment import read_rows, varied_shapes, varied_times
-from .protocol import Model, Scorer, by_probe
+from .protocol import Model, Scorer, split_like
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -47,7 +47,7 @@ class Cnn:
         from ..networks import arrays_of, seeded, tensor, train
 
         people = [spread_out(rows, _MOST_BEATS) for rows in people]
-        # Heights count against the cohort's usual one, so that the unit does not matter.
+        # Heights are relative to the cohort's median, so that the unit does not matter.
         unit = {"usual_height": np.median([np.median(_heights(rows)) for rows in people])} if self.amplitude else {}
 
         def loss() -> "Tensor":
@@ -77,7 +77,7 @@ class Cnn:
             rows = np.concatenate(probes)
             heights = _heights(rows) / model["usual_height"] if self.amplitude else 1
             logits = infer(network, heights * standardized(rows[:, _MARGIN:-_MARGIN]))
-            return np.array([beats.mean(axis=0) for beats in by_probe(log_softmax(logits, axis=1), probes)])
+            return np.array([beats.mean(axis=0) for beats in split_like(log_softmax(logits, axis=1), probes)])
 
         return scores
 

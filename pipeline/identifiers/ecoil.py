@@ -57,7 +57,7 @@ def template(cycles: Array, rng: np.random.Generator) -> Array:
     """The median of ten cycles drawn from the larger of two clusters."""
     if len(cycles) > 2:
         seeds = cycles[np.argsort(np.linalg.norm(cycles - np.median(cycles, axis=0), axis=1))[[0, -1]]]
-        with warnings.catch_warnings(action="ignore"):  # alike cycles leave one cluster empty, which is fine
+        with warnings.catch_warnings(action="ignore"):  # identical cycles leave one cluster empty, which is fine
             labels = scipy.cluster.vq.kmeans2(cycles, seeds, minit="matrix")[1]
         cycles = cycles[labels == np.bincount(labels).argmax()]
     return np.median(rng.permutation(cycles)[:_CHOSEN], axis=0)

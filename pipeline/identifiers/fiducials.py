@@ -25,9 +25,9 @@ _ANGLES = {3: "Q-R-S", 5: "P-Q-R R-S-T", 9: "Pon-P-Poff Ton-T-Toff P-Poff-Q"}
 def fiducial_features(rows: Array, points: int) -> Array:
     """6, 15 or 28 features for each complex. A row is a complex followed by its beat interval."""
     complexes, interval_s = rows[:, :-1], rows[:, -1]
-    places = locate_points(complexes, interval_s)
-    time_s = {name: place / RATE_HZ for name, place in places.items()}
-    volts = {name: complexes[np.arange(len(rows)), place] for name, place in places.items()}
+    located = locate_points(complexes, interval_s)
+    time_s = {name: sample / RATE_HZ for name, sample in located.items()}
+    volts = {name: complexes[np.arange(len(rows)), sample] for name, sample in located.items()}
 
     def listed(table: dict[int, str]) -> list[list[str]]:
         return [entry.split("-") for level, entries in table.items() if level <= points for entry in entries.split()]
@@ -52,7 +52,7 @@ def locate_points(complexes: Array, interval_s: Array) -> dict[str, Array]:
 
     def edge(peak: Array, seconds: float) -> Array:
         far = np.clip(peak + round(seconds * RATE_HZ), 0, index[-1])
-        top, foot = (np.take_along_axis(complexes, place[:, None], axis=1) for place in (peak, far))
+        top, foot = (np.take_along_axis(complexes, sample[:, None], axis=1) for sample in (peak, far))
         under_chord = top + (foot - top) * np.abs(index - peak[:, None]) / np.maximum(np.abs(far - peak), 1)[:, None]
         return highest(under_chord - complexes, np.minimum(peak, far), np.maximum(peak, far))
 

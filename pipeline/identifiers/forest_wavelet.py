@@ -17,7 +17,7 @@ from ..beats.marks import standardized
 from ..ecg import Array, spread_out
 from ..filters import fft_band_pass
 from .fiducials import AFTER_S, BEFORE_S, RATE_HZ, fiducial_features
-from .protocol import Model, Scorer, by_probe
+from .protocol import Model, Scorer, split_like
 
 _TREES, _CANDIDATE, _AVERAGED, _LEVELS = 100, 0.15, 4, 5
 _MOST_BEATS = 400  # a person, which bounds the forest's memory
@@ -55,8 +55,8 @@ class ForestWavelet:
             forest = RandomForestClassifier(_TREES, random_state=int(model["seed"]))
             forest.fit(model["features"], model["labels"])
 
-        def closeness(means: Array, wanted: Array) -> Array:
-            """As (probe, person), and worked out only for the wanted pairs."""
+        def similarity(means: Array, wanted: Array) -> Array:
+            """1 / (1 + wavelet distance) as (probe, person), for the wanted pairs only."""
             values = np.zeros(wanted.shape)
             for person in np.flatnonzero(wanted.any(axis=0)):
                 distances = wavelet_distances(means[wanted[:, person]], templates[person], self.first_level or 1)
@@ -67,15 +67,15 @@ class ForestWavelet:
             kept = [without_outliers(rows) for rows in probes]
             means = np.array([rows[:, :-1].mean(axis=0) for rows in kept])
             if not self.points:
-                return closeness(means, np.ones((len(means), len(templates)), bool))
+                return similarity(means, np.ones((len(means), len(templates)), bool))
             groups = [averaged(rows, _AVERAGED) for rows in kept]
             votes = forest.predict_proba(fiducial_features(np.concatenate(groups), self.points))
-            chances = np.array([own.mean(axis=0) for own in by_probe(votes, groups)])
+            probabilities = np.array([own.mean(axis=0) for own in split_like(votes, groups)])
             if not self.first_level:
-                return chances
+                return probabilities
             # Candidates rank above everyone else, and among themselves by distance.
-            candidates = chances > _CANDIDATE
-            return np.where(candidates, 1 + closeness(means, candidates), chances)
+            candidates = probabilities > _CANDIDATE
+            return np.where(candidates, 1 + similarity(means, candidates), probabilities)
 
         return scores
 

@@ -1,4 +1,4 @@
-"""What an identifier has to do."""
+"""The interface of an identifier."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
@@ -9,24 +9,24 @@ from ..beats.finding import Beats
 from ..ecg import Array
 
 Model = Mapping[str, Array]
-"""What enrolment leaves behind. Plain arrays can be cached and sent to workers without a pickle on any disk."""
+"""The result of enrolment. It holds only arrays, so that it can be cached without a pickle."""
 
 Scorer = Callable[[Sequence[Array]], Array]
-"""From the features of some probes, none of them empty, to (probe, person) scores. Higher is more alike."""
+"""Maps the features of some probes, none of them empty, to similarity scores as (probe, person)."""
 
 
 class Identifier(Protocol):
     """Tells enrolled people apart by their beats. An object with these methods can be `receiver.identifier`."""
 
     def features(self, beats: Beats) -> Array:
-        """A row for each beat."""
+        """A row for each beat. For speed, it may have an attribute `many` that takes a list of `Beats`."""
 
     def fit(self, people: Sequence[Array], rng: np.random.Generator) -> Model:
-        """Enrol each person from the rows of their beats, which come in the order of time."""
+        """Enrol each person from the feature rows of their beats, which are in time order."""
 
     def scorer(self, model: Model) -> Scorer: ...
 
 
-def by_probe(values: Array, probes: Sequence[Array]) -> list[Array]:
-    """Undo the joining of the probes' rows."""
-    return np.split(values, np.cumsum([len(rows) for rows in probes])[:-1])
+def split_like(values: Array, groups: Sequence[Array]) -> list[Array]:
+    """Split `values` into arrays with as many rows as each of `groups` has."""
+    return np.split(values, np.cumsum([len(rows) for rows in groups])[:-1])

@@ -1,4 +1,4 @@
-"""Keys from ECG."""
+"""Biometric key schemes, which turn ECG into bits that public helper data helps to reproduce."""
 
 from ..identifiers.embedding import Embedder
 from ..legacy.lattice import FirstLattice

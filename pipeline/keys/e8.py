@@ -1,4 +1,4 @@
-"""Copies of the lattice E8 side by side. Its cells are the roundest known in eight dimensions, and have unit volume."""
+"""A product of copies of the lattice E8, the best known quantizer in eight dimensions. Its cells have unit volume."""
 
 import math
 
@@ -13,7 +13,7 @@ SECOND_MOMENT = 929 / 12960  # of a cell, along each axis (Conway and Sloane 198
 
 
 def basis(dimensions: int) -> Array:
-    """It is lower triangular."""
+    """The generator matrix, which is lower triangular."""
     return np.kron(np.eye(dimensions // 8), BASIS)
 
 
@@ -26,7 +26,7 @@ def points_at(coordinates: Array) -> Array:
 
 
 def nearest(points: Array) -> Array:
-    """E8 is the integer points of even sum, and those same points moved by a half (Conway and Sloane 1982)."""
+    """The closest lattice point. E8 is D8 and D8 shifted by a half, so both are decoded (Conway and Sloane 1982)."""
     blocks = points.reshape(-1, 8)
     whole, halves = _nearest_even(blocks), _nearest_even(blocks - 0.5) + 0.5
     is_nearer = np.sum((blocks - whole) ** 2 - (blocks - halves) ** 2, axis=-1, keepdims=True) <= 0
@@ -34,7 +34,7 @@ def nearest(points: Array) -> Array:
 
 
 def within(centre: Array, radius: float) -> Array:
-    """Every point so near to `centre`, the nearest first (Fincke and Pohst 1985)."""
+    """Sphere decoding: every lattice point within `radius` of `centre`, the nearest first (Fincke and Pohst 1985)."""
     errors, rows = -centre[None], basis(len(centre))
     most_steps = math.ceil(2 * radius) + 1
     for axis in reversed(range(len(centre))):
@@ -46,15 +46,15 @@ def within(centre: Array, radius: float) -> Array:
 
 
 def radius_that_holds(points: float, dimensions: int) -> float:
-    """A ball of this radius holds so many points, on average over where it lies."""
+    """The radius of a ball that holds so many lattice points on average."""
     return (points * math.gamma(dimensions / 2 + 1)) ** (1 / dimensions) / math.sqrt(math.pi)
 
 
 def gray_bits(points: Array, each: int) -> Array:
-    """The low bits of each coordinate, as (point, bit)."""
+    """The Gray code of the lowest `each` bits of every coordinate, as (point, bit)."""
     low = (np.rint(coordinates_of(points)).astype(np.int64) % 2**each).astype(np.uint8)
     gray = low ^ (low >> 1)
-    return np.hstack([gray >> place & 1 for place in range(each)])
+    return np.hstack([gray >> bit & 1 for bit in range(each)])
 
 
 def _nearest_even(points: Array) -> Array:

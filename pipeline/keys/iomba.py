@@ -100,7 +100,7 @@ class Iomba:
         return quantize(_normalized(helper, vectors), helper["bits"], helper["thresholds"])
 
     def guess(self, population: Arrays, helper: Arrays, rng: np.random.Generator) -> Array:
-        """Features are chosen for lying far from zero, so try the likely person who is far from it in just those."""
+        """Features are selected for lying far from zero, so guess a likely person who does so in just those."""
         scores, used = population["scores"], np.isin(population["features"], helper["features"])
         candidates = rng.standard_normal((_GUESSES, len(scores))) @ scores / np.sqrt(max(len(scores) - 1, 1))
         fits = np.minimum(np.abs(candidates), 1) @ np.where(used, 1 - used.mean(), -used.mean()) if used.any() else [0]
@@ -111,15 +111,15 @@ class Iomba:
     def _noisy_means(
         self, assessment: Assessment, beats: Beats, averaged: int, rng: np.random.Generator
     ) -> list[Array]:
-        """What keys would be made from, if the person's heart were the model's and met the expected noise."""
+        """The mean features of synthetic ECG from the person's fitted model, under the expected noise."""
         if len(beats) < 3:
             return []
-        windows = map(self.features, assessment.noisy_beats(_heart_of(beats), beats.ecg.sample_rate_hz, rng))
+        windows = map(self.features, assessment.noisy_beats(_fitted_model(beats), beats.ecg.sample_rate_hz, rng))
         return [run.mean(axis=0) for rows in windows for run in np.array_split(rows, max(1, len(rows) // averaged))]
 
 
 @lru_cache(maxsize=64)  # a comparison of schemes enrols the same beats many times
-def _heart_of(beats: Beats) -> Heart:
+def _fitted_model(beats: Beats) -> Heart:
     return fit_heart(beats.filtered(1, 40).ecg, beats.times_s)[0]
 
 

@@ -1,7 +1,8 @@
-"""Our key scheme. A public offset moves a lattice so that one of its points lies on the person, and that is the key.
+"""Our key scheme: a code-offset fuzzy extractor on the lattice E8, with list decoding.
 
-A later recording tries the few points within a radius of where it lands. A lattice whose cells were wide enough
-for the nearest point to be right would leave a guesser almost nothing else to try.
+The public offset shifts the lattice so that one of its points lies on the person's embedding, and that point is the
+key. A later recording tries every point within a radius. Cells wide enough for the nearest point to be right would
+leave an attacker almost nothing else to try.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,23 +17,22 @@ from ..identifiers import current_embedder
 from ..identifiers.embedding import Embedder
 from . import e8
 from .population import (
+    DEFAULT_IMPOSTOR_PCT,
     DIMENSIONS,
     FEWEST_PEOPLE,
     MOST_PEOPLE,
-    USUAL_IMPOSTOR_PCT,
     directions,
     fit_population,
     radius_for,
 )
 from .protocol import Arrays
 
-# In cells. Were a person's distance from the centre exactly 1, only their own point would lie there.
-JITTER = 0.35
+JITTER = 0.35  # a radial dither in cells, without which the key would be the only lattice point on its sphere
 _BITS_EACH = 3
 
 
-class Disguise(NamedTuple):
-    """How a secret turns and shifts the lattice."""
+class SecretTransform(NamedTuple):
+    """The rotation and shift of the lattice that a secret selects, as in cancelable biometrics."""
 
     rotation: Array
     shift: Array  # in the lattice's coordinates, each from 0 to 1
@@ -40,8 +40,8 @@ class Disguise(NamedTuple):
 
 @dataclass(frozen=True)
 class Lattice:
-    impostor_pct: float = USUAL_IMPOSTOR_PCT  # the share of other people that the radius is sized to let in
-    tries: int = 16  # the points within the radius, on average
+    impostor_pct: float = DEFAULT_IMPOSTOR_PCT  # the false match rate that the radius is sized for
+    tries: int = 16  # the mean number of lattice points within the radius
     embedder: Embedder = field(default_factory=current_embedder)
 
     @property
@@ -59,29 +59,29 @@ class Lattice:
         return self.helper_for(population, self.vectors([rows])[0], rng)
 
     def helper_for(
-        self, population: Arrays, vector: Array, rng: np.random.Generator, disguise: Disguise | None = None
+        self, population: Arrays, vector: Array, rng: np.random.Generator, transform: SecretTransform | None = None
     ) -> dict[str, Array]:
-        """The `radius` is in cells. Under a disguise, the offset says only which half of each coordinate it is.
+        """The helper data for one embedding, with `radius` in cells. A `transform` rounds the offset to half a cell.
 
         Finer offsets of one person would agree with each other under the right secret, and so give it away.
         """
         radius = e8.radius_that_holds(self.tries, DIMENSIONS)
-        rounding = DIMENSIONS * e8.SECOND_MOMENT / 4 if disguise else 0
+        rounding = DIMENSIONS * e8.SECOND_MOMENT / 4 if transform else 0
         cell = radius_for(population, self.impostor_pct) / np.sqrt(radius**2 - rounding - JITTER**2 / 3)
         helper = {"mean": population["mean"], "projection": population["projection"]}
         helper |= {"cell": np.asarray(cell), "radius": np.asarray(radius)}
         point = directions(helper, vector) * (1 / cell + rng.uniform(-JITTER, JITTER))
-        if not disguise:
+        if not transform:
             return helper | {"offset": e8.coordinates_of(point) % 1}
-        halves = e8.coordinates_of(e8.nearest(2 * (point @ disguise.rotation - e8.points_at(disguise.shift))))
-        return disguised(helper | {"halves": np.rint(halves) % 2}, disguise)
+        halves = e8.coordinates_of(e8.nearest(2 * (point @ transform.rotation - e8.points_at(transform.shift))))
+        return transformed(helper | {"halves": np.rint(halves) % 2}, transform)
 
     def bits(self, helper: Arrays, vectors: Array) -> Array:
-        """Of the nearest point."""
+        """The bits of the nearest lattice point."""
         return e8.gray_bits(e8.nearest(_in_cells(helper, vectors)), _BITS_EACH)
 
     def candidates(self, helper: Arrays, vector: Array) -> Array:
-        """The bits that a recording tries, in turn."""
+        """The bits of every point within the radius, in the order in which a recording tries them."""
         return e8.gray_bits(e8.within(_in_cells(helper, vector), float(helper["radius"])), _BITS_EACH)
 
     def reaches(self, helper: Arrays, enrolled: Array, vectors: Array) -> Array:
@@ -90,14 +90,17 @@ class Lattice:
         return np.linalg.norm(_in_cells(helper, vectors) - key, axis=1) <= helper["radius"]
 
     def guess(self, population: Arrays, helper: Arrays, rng: np.random.Generator) -> Array:
-        """No direction is favoured, so take one along which people differ most."""
+        """No direction is more likely than another, so guess along the first principal axis."""
         return population["mean"] + population["projection"][:, 0]
 
 
-def disguised(helper: Arrays, disguise: Disguise) -> dict[str, Array]:
-    """Helper data that is ready for use, from what may be stored. Any disguise fits any `halves`."""
-    turned = {"projection": helper["projection"] @ disguise.rotation, "offset": disguise.shift + helper["halves"] / 2}
-    return {**helper, **turned}
+def transformed(helper: Arrays, transform: SecretTransform) -> dict[str, Array]:
+    """Usable helper data from the stored `halves`. Every transform is consistent with every value of them."""
+    rotated = {
+        "projection": helper["projection"] @ transform.rotation,
+        "offset": transform.shift + helper["halves"] / 2,
+    }
+    return {**helper, **rotated}
 
 
 def _in_cells(helper: Arrays, vectors: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What a key scheme has to do."""
+"""The interface of a key scheme."""
 
 from collections.abc import Mapping, Sequence
 from typing import Protocol, runtime_checkable
@@ -12,16 +12,16 @@ Arrays = Mapping[str, Array]
 
 
 class KeyScheme(Protocol):
-    """Turns ECG into bits that come back with the help of public data. The key is the bits of the enrolment ECG."""
+    """Turns ECG into bits that public helper data helps to reproduce. The key is the bits of the enrolment ECG."""
 
     def features(self, beats: Beats) -> Array:
         """A row for each beat."""
 
     def vectors(self, groups: Sequence[Array]) -> Array:
-        """What is quantized: one vector for each group of rows."""
+        """The vector to be quantized, for each group of feature rows."""
 
     def population(self, people: Sequence[Array]) -> Arrays:
-        """What is learnt from the rows of other people."""
+        """Fit the background model on the feature rows of other people."""
 
     def enrol(self, population: Arrays, rows: Array, beats: Beats, rng: np.random.Generator) -> Arrays:
         """One person's helper data, from all their rows and the longest recording behind them."""
@@ -30,12 +30,12 @@ class KeyScheme(Protocol):
         """Zeros and ones, as (vector, bit)."""
 
     def guess(self, population: Arrays, helper: Arrays, rng: np.random.Generator) -> Array:
-        """The vector that someone would try first, knowing only the population and the helper data."""
+        """The vector that an attacker would try first, knowing only the population and the helper data."""
 
 
 @runtime_checkable
 class TriesSeveral(Protocol):
-    """A scheme in which a recording tries other keys besides its own bits."""
+    """A scheme with list decoding, in which a recording tries other keys besides its own bits."""
 
     def reaches(self, helper: Arrays, enrolled: Array, vectors: Array) -> Array:
         """Whether each vector tries the key of the `enrolled` one."""

@@ -55,5 +55,5 @@ def quantize(values: Array, counts: Array, limits: Array) -> Array:
     for limit in limits.T:
         cells += values > limit
     feature = np.repeat(np.arange(len(counts)), counts)
-    place = (np.arange(len(feature)) - np.repeat(np.cumsum(counts) - counts, counts)).astype(np.uint8)
-    return ((cells ^ (cells >> 1))[:, feature] >> place) & 1
+    bit = (np.arange(len(feature)) - np.repeat(np.cumsum(counts) - counts, counts)).astype(np.uint8)
+    return ((cells ^ (cells >> 1))[:, feature] >> bit) & 1

@@ -1,8 +1,8 @@
-"""From quantized bits to a key that comes back exactly or not at all.
+"""Key derivation: from quantized bits to a key that is reproduced exactly or not at all.
 
-ECG gives too few bits to stand against offline guessing, since the check value lets a guess be tested. A PIN
-or device secret is therefore mixed into the key, and also places the lattice, so that the helper data says
-nothing of the person without it.
+ECG has too little entropy to withstand offline guessing, since the check value lets a guess be tested. A PIN or a
+device's secret is therefore mixed into the key. It also selects the lattice's transform, so that the helper data says
+nothing about the person without it.
 """
 
 import hashlib
@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from ..ecg import Array
-from .lattice import Disguise
+from .lattice import SecretTransform
 from .population import DIMENSIONS
 
 _KEY_BYTES, SALT_BYTES = 32, 16
@@ -23,14 +23,14 @@ _SCRYPT = {"n": 2**15, "r": 8, "p": 1, "maxmem": 2**26}
 
 @dataclass(frozen=True)
 class Seal:
-    """Public. It tells a right key from a wrong one, and nothing else about it."""
+    """A public commitment to a key. It tells the right key from a wrong one, and reveals nothing else."""
 
     salt: bytes
     check: bytes
 
 
 def seal(bits: Array, secret: bytes, salt: bytes) -> tuple[bytes, Seal]:
-    """A fresh salt makes each enrolment's key unrelated to the last."""
+    """Derive the key and its commitment. A fresh salt makes each enrolment's key unrelated to the last."""
     key, check = _derive(bits, secret, salt)
     return key, Seal(salt, check)
 
@@ -41,12 +41,12 @@ def unseal_any(candidates: Iterable[Array], secret: bytes, sealed: Seal) -> byte
     return next((key for key, check in derived if hmac.compare_digest(check, sealed.check)), None)
 
 
-def disguise_of(secret: bytes, salt: bytes) -> Disguise:
-    """A uniformly random turn and shift. They come from scrypt alone, since numpy's generators may change."""
+def secret_transform(secret: bytes, salt: bytes) -> SecretTransform:
+    """A uniformly random rotation and shift. They come from scrypt alone, since numpy's generators may change."""
     stream = stretched(secret, b"lattice" + salt, 4 * DIMENSIONS * (DIMENSIONS + 1))
     uniform = (np.frombuffer(stream, "<u4").reshape(-1, DIMENSIONS) + 0.5) / 2**32
     rotation, triangle = np.linalg.qr(scipy.special.ndtri(uniform[1:]))
-    return Disguise(rotation * np.sign(np.diag(triangle)), uniform[0])
+    return SecretTransform(rotation * np.sign(np.diag(triangle)), uniform[0])
 
 
 def stretched(secret: bytes, salt: bytes, length: int) -> bytes:

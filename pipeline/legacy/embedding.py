@@ -1,6 +1,6 @@
-"""The first version's embedding: a convolutional network on the shape of each beat, adapted to the enrolled people.
+"""The embedding of release 0.1.0: a convolutional network on each beat's shape, fine-tuned on the enrolled people.
 
-Helper files of that version give their keys only with these very features, so nothing here may change its result.
+Its helper files give their keys only with these very features, so nothing here may change its result.
 """
 
 import copy
@@ -18,7 +18,7 @@ from ..ecg import Array, spread_out
 from ..identifiers.augment import read_rows, varied_shapes, varied_times
 from ..identifiers.embedding import Embedder
 from ..identifiers.embedding.encoders import unit
-from ..identifiers.protocol import Model, Scorer, by_probe
+from ..identifiers.protocol import Model, Scorer, split_like
 from ..weights import WeightsFile
 from .weights import first_weights
 
@@ -29,11 +29,11 @@ ROW_RATE_HZ, ROW_BEFORE_S, ROW_AFTER_S = 200.0, 0.42, 0.66  # wider than the net
 OFFSETS_S = np.arange(-48, 80) / 160
 DIMENSIONS = 128
 _LAYERS = ((32, 2, 7), (48, 2, 5), (48, 1, 3), (64, 2, 5), (64, 1, 3), (96, 2, 5))
-_ALIKE_WITHIN = 0.1  # of a correlation of 1
-_MOST_PER_RUN = 8  # each is already a mean over the whole run, so more would only cost time
+_CORRELATION_SCALE = 0.1  # of a correlation of 1
+_MOST_PER_BLOCK = 8  # each is already a mean over the whole block, so more would only cost time
 _BATCH, _SCALE, _MARGIN = 128, 16.0, 0.5  # of the adaptation's cosine loss
-_AUGMENTATION = 0.6  # of the adaptation: more would blur what tells two like people apart
-_TRUST = 8.0
+_AUGMENTATION = 0.6  # of the adaptation: more would blur what tells two similar people apart
+_POOLING_SHARPNESS = 8.0
 _ROW_TIMES_S = np.arange(-round(ROW_BEFORE_S * ROW_RATE_HZ), round(ROW_AFTER_S * ROW_RATE_HZ)) / ROW_RATE_HZ
 
 
@@ -47,10 +47,7 @@ def beat_rows(beats: Beats) -> Array:
 
 
 def centred(rows: Array, offsets_s: Array) -> Array:
-    """Each row at `offsets_s` from the centre of its QRS complex's slope energy.
-
-    Which of R and S is taller can change from one day to the next, and the peak then jumps. The centre does not.
-    """
+    """Each row at `offsets_s` from the centroid of its QRS complex's slope energy."""
     near = slice(*np.searchsorted(_ROW_TIMES_S, [-0.15, 0.15]))
     times_s, energy = _ROW_TIMES_S[near].astype(np.float32), np.gradient(rows[:, near], axis=1) ** 2
     centre_s = np.zeros((len(rows), 1), np.float32)
@@ -93,27 +90,23 @@ def _beat_vectors(network: "nn.Module", groups: Sequence[Array]) -> list[Array]:
     """For each group, its beats' vectors, each as long as its weight."""
     from ..networks import infer
 
-    shapes = by_probe(standardized(centred(np.concatenate(groups), OFFSETS_S)), groups)
-    quiet, weights = zip(*map(_quietened, shapes), strict=True)
-    vectors = unit(infer(network, standardized(np.concatenate(quiet)))) * np.concatenate(weights)[:, None]
-    return by_probe(vectors, quiet)
+    shapes = split_like(standardized(centred(np.concatenate(groups), OFFSETS_S)), groups)
+    averages, weights = zip(*map(_ensemble_averaged, shapes), strict=True)
+    vectors = unit(infer(network, standardized(np.concatenate(averages)))) * np.concatenate(weights)[:, None]
+    return split_like(vectors, averages)
 
 
-def _quietened(shapes: Array) -> tuple[Array, Array]:
-    """Average each beat with those like it in its run, which lowers noise and leaves an ectopic beat as it is.
-
-    A beat's weight grows with how many are like it, so that one spoilt by an artifact counts for little.
-    """
-    quiet, weights = [], []
-    for run in runs(shapes):
-        alike = spread_out(np.exp((run @ run.T / run.shape[1] - 1) / _ALIKE_WITHIN), _MOST_PER_RUN)
-        quiet.append(alike @ run)
-        weights.append(np.sqrt(alike.sum(axis=1) - 0.9) * len(run) / len(alike))
-    return np.concatenate(quiet), np.concatenate(weights)
+def _ensemble_averaged(shapes: Array) -> tuple[Array, Array]:
+    """Correlation-weighted averages within each block, and weights that grow with the number of similar beats."""
+    averages, weights = [], []
+    for block in _blocks(shapes):
+        similar = spread_out(np.exp((block @ block.T / block.shape[1] - 1) / _CORRELATION_SCALE), _MOST_PER_BLOCK)
+        averages.append(similar @ block)
+        weights.append(np.sqrt(similar.sum(axis=1) - 0.9) * len(block) / len(similar))
+    return np.concatenate(averages), np.concatenate(weights)
 
 
-def runs(rows: Array) -> list[Array]:
-    """Neighbouring beats, about as many at a time as a probe has."""
+def _blocks(rows: Array) -> list[Array]:
     return np.array_split(rows, max(1, round(len(rows) / 12)))
 
 
@@ -135,10 +128,7 @@ class FirstEmbedder(Embedder):
 
 @dataclass(frozen=True)
 class FirstEmbedding:
-    """A score is the mean of two cosines: with the person's template, and with the nearest run of their beats.
-
-    The second lets a person have more than one rhythm.
-    """
+    """A score is the mean of two cosines: with the person's template, and with the nearest block of their beats."""
 
     adapt: bool = True
 
@@ -150,11 +140,11 @@ class FirstEmbedding:
 
         people = [spread_out(rows, 2000) for rows in people]
         network = _adapted(shipped_network(), people, rng) if self.adapt else shipped_network()
-        by_run = [_beat_vectors(network, runs(rows)) for rows in people]
-        counts = np.array([len(own) for own in by_run])
+        by_block = [_beat_vectors(network, _blocks(rows)) for rows in people]
+        counts = np.array([len(own) for own in by_block])
         return arrays_of(network) | {
-            "templates": _directions([np.concatenate(own) for own in by_run]),
-            "runs": _directions([run for own in by_run for run in own]),
+            "templates": _directions([np.concatenate(own) for own in by_block]),
+            "runs": _directions([block for own in by_block for block in own]),
             "first_runs": np.cumsum(counts) - counts,
         }
 
@@ -163,22 +153,22 @@ class FirstEmbedding:
 
         network = with_arrays(new_network(), model)
 
-        def likeness(vectors: Array) -> Array:
-            nearest_run = np.maximum.reduceat(vectors @ model["runs"].T, model["first_runs"], axis=1)
-            return (vectors @ model["templates"].T + nearest_run) / 2
+        def similarity(vectors: Array) -> Array:
+            nearest = np.maximum.reduceat(vectors @ model["runs"].T, model["first_runs"], axis=1)
+            return (vectors @ model["templates"].T + nearest) / 2
 
         def scores(probes: Sequence[Array]) -> Array:
             groups = _beat_vectors(network, probes)
             vectors = np.concatenate(groups)
             # A beat that is like no one's is an artifact, or of a shape that enrolment never saw.
-            trust = np.exp(_TRUST * likeness(unit(vectors)).max(axis=1, keepdims=True))
-            return likeness(_directions(by_probe(trust * vectors, groups)))
+            weights = np.exp(_POOLING_SHARPNESS * similarity(unit(vectors)).max(axis=1, keepdims=True))
+            return similarity(_directions(split_like(weights * vectors, groups)))
 
         return scores
 
 
 def _adapted(shipped: "nn.Module", people: Sequence[Array], rng: np.random.Generator) -> "nn.Module":
-    """A copy of the network, trained a little further to hold these people apart."""
+    """A copy of the network, fine-tuned on these people with an additive-margin softmax loss."""
     import torch
     from torch.nn import functional
 
@@ -192,7 +182,7 @@ def _adapted(shipped: "nn.Module", people: Sequence[Array], rng: np.random.Gener
     def loss() -> "Tensor":
         labels = rng.integers(len(people), size=_BATCH)
         one, other = (rows[starts[labels] + rng.integers(counts[labels])] for _ in range(2))
-        # Blends of alike beats are what the network is given later.
+        # Blends of similar beats are what the network is given later.
         share = (np.mean(one * other, axis=1, keepdims=True) > 0.8) * rng.random((_BATCH, 1))
         beats = centred(one + share * other, varied_times(OFFSETS_S, _BATCH, rng, _AUGMENTATION))
         beats = varied_shapes(beats, OFFSETS_S, rng, _AUGMENTATION)

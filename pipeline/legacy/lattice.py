@@ -1,4 +1,4 @@
-"""The first version's key scheme, which its helper files and runs need. A guesser beats it in a few tries.
+"""The key scheme of release 0.1.0, which its helper files and runs need. An attacker guesses its key in a few tries.
 
 The embedding, reduced to 32 dimensions, is centred in a cell of a lattice by a public offset. The bits are the cell's.
 """
@@ -12,7 +12,7 @@ import scipy
 from ..beats.finding import Beats
 from ..ecg import Array
 from ..keys import e8
-from ..keys.population import FEWEST_PEOPLE, MOST_PEOPLE, USUAL_IMPOSTOR_PCT, closest_share, widest_directions
+from ..keys.population import DEFAULT_IMPOSTOR_PCT, FEWEST_PEOPLE, MOST_PEOPLE, pair_quantile, principal_axes
 from ..keys.protocol import Arrays
 from .embedding import FirstEmbedder, beat_rows
 
@@ -22,7 +22,7 @@ _DIMENSIONS = 32
 
 @dataclass(frozen=True)
 class FirstLattice:
-    impostor_pct: float = USUAL_IMPOSTOR_PCT  # the share of other people that a cell is sized to let in
+    impostor_pct: float = DEFAULT_IMPOSTOR_PCT  # the false match rate that a cell is sized for
     embedder = FirstEmbedder()
     features = staticmethod(beat_rows)
 
@@ -32,7 +32,7 @@ class FirstLattice:
     def population(self, people: Sequence[Array]) -> Arrays:
         prior = self.embedder.population()
         if len(people) < FEWEST_PEOPLE:
-            return {**prior, "cell": prior["cell"] * (self.impostor_pct / USUAL_IMPOSTOR_PCT) ** prior["tail"]}
+            return {**prior, "cell": prior["cell"] * (self.impostor_pct / DEFAULT_IMPOSTOR_PCT) ** prior["tail"]}
         return fit_cells(self.vectors(people[:MOST_PEOPLE]), self.impostor_pct, prior)
 
     def enrol(self, population: Arrays, rows: Array, beats: Beats, rng: np.random.Generator) -> Arrays:
@@ -44,7 +44,7 @@ class FirstLattice:
         return e8.gray_bits(e8.nearest(in_cells(helper, vectors) - e8.points_at(helper["offset"] / OFFSET_STEPS)), 2)
 
     def guess(self, population: Arrays, helper: Arrays, rng: np.random.Generator) -> Array:
-        """Of the places that the offset leaves possible, the likeliest is the one nearest the population's mean."""
+        """Of the points that the offset leaves possible, the likeliest is the one nearest the population's mean."""
         return population["mean"]
 
 
@@ -60,13 +60,13 @@ def fit_cells(vectors: Array, impostor_pct: float, prior: Arrays) -> dict[str, A
         return narrowest_cell(((held_out @ projection)[:, None] - others @ projection).reshape(-1, _DIMENSIONS))
 
     vectors = vectors.astype(float)
-    cell, _ = closest_share(vectors, widths, impostor_pct, float(prior.get("tail", 0)))
+    cell, _ = pair_quantile(vectors, widths, impostor_pct, float(prior.get("tail", 0)))
     return {"mean": vectors.mean(axis=0), "projection": _projection(vectors, prior), "cell": cell}
 
 
 def _projection(vectors: Array, prior: Arrays) -> Array:
     # Dealt round the four lattices and mixed within each, so that every coordinate gets its share of the spread.
-    dealt = widest_directions(vectors, prior, _DIMENSIONS).reshape(-1, 8, 4).swapaxes(1, 2)
+    dealt = principal_axes(vectors, prior, _DIMENSIONS).reshape(-1, 8, 4).swapaxes(1, 2)
     return (dealt @ scipy.fft.dct(np.eye(8), 4, norm="ortho")).reshape(-1, _DIMENSIONS)
 
 

@@ -30,7 +30,7 @@ def recorded_noise(part: Literal["training", "test"], base_url: str | None = Non
 
 
 def expand_kinds(kinds: Sequence[str]) -> list[str]:
-    """The sources that `kinds` name, each once."""
+    """The noise sources that `kinds` name, each once, with `mixed` expanded."""
     named = (RECORDED_KINDS if kind == "mixed" else (kind,) for kind in kinds if kind != "none")
     return list(dict.fromkeys(kind for group in named for kind in group))
 

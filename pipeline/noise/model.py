@@ -61,7 +61,7 @@ def track_ar(samples: Array, order: int, block: int, memory: int) -> Array:
         state = state + covariance @ past.T @ (present - past @ state) / noise
         poles = np.roots(np.append(1, -state))
         stable = -np.poly(poles * np.minimum(1, _LARGEST_POLE / np.abs(poles)))[1:].real
-        # The drive is sized to give the block's own power. Its prediction errors would make every jolt ring on.
+        # The drive is sized to give the block's own power. Its prediction errors would make every transient ring on.
         ringing = scipy.signal.lfilter([1], np.append(1, -stable), np.eye(1, 1000)[0])
         rows.append(np.append(stable, np.sqrt(np.mean(present**2) / np.sum(ringing**2))))
     return np.array(rows)

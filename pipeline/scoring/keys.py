@@ -1,4 +1,4 @@
-"""How good keys really are: whether they come back whole, to whom, and how much there is to guess."""
+"""Figures of merit for keys: recovery by their owners and by impostors, entropy, and resistance to guessing."""
 
 import logging
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..beats.finding import Beats
 from ..ecg import Array, spread_out
-from ..keys.attacks import by_best_order, guesses_needed
+from ..keys.attacks import guesses_needed, under_best_order
 from ..keys.protocol import Arrays, KeyScheme, TriesSeveral
 from ..progress import track
 from .intervals import Rate, pair_rate, rate
@@ -28,7 +28,7 @@ class Keys:
     helpers: list[Arrays]
     vectors: Array  # each person's at enrolment
     guessed: Array  # the share of each key's bits that the scheme's own guess gets right
-    guesses: Array  # the attack's, rising, for those who have a key. Infinite where it gave up
+    guesses: Array  # the attack's, sorted, for each key that was attacked. Infinite where it gave up
 
 
 def enrol_keys(
@@ -39,11 +39,10 @@ def enrol_keys(
     rows: Sequence[Array] | None = None,
     attack: bool = True,
 ) -> Keys:
-    """Enrol each person under a population model that was fitted on other people, in five folds, and attack each key.
+    """Enrol each person under a population model that was fitted on other people, in five folds, and attack the keys.
 
-    The attacker knows the enrolment of everyone but the victim.
-    `rows` are each person's features, for a caller that has them already.
-    Without `attack` no guesses are counted, and the figures of guessing mean nothing.
+    The attacker knows the enrolment of everyone but the victim. Past `MOST_VICTIMS` people, an even sample is attacked.
+    `rows` are each person's features, if the caller has them. Without `attack`, the figures of guessing mean nothing.
     """
     rows = rows or [np.concatenate([scheme.features(beats) for beats in own]) for own in people]
     vectors = scheme.vectors(rows)
@@ -68,7 +67,7 @@ def enrol_keys(
         if person in victims and right.size:
             others = np.delete(vectors, person, axis=0)
             guesses.append(guesses_needed(scheme, population, helper, others, vectors[person], attackers))
-    return Keys(helpers, vectors, np.array(guessed), by_best_order(guesses))
+    return Keys(helpers, vectors, np.array(guessed), under_best_order(guesses))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +75,7 @@ class KeyFigures:
     bits: float  # the mean length
     keyless: int  # people whose key has no bits
     effective_bits: float
-    most_bits: float  # that this many people can show
+    most_bits: float  # the most effective bits that this many people can show
     bit_reliability: Rate
     match: Rate
     impostor_match: Rate
@@ -128,9 +127,9 @@ def score_keys(scheme: KeyScheme, keys: Keys, vectors: Array, truth: Array, owne
         impostor_match=pair_rate(np.sum(impostor & whole, axis=1), np.sum(~genuine, axis=1), owners),
         impostor_distance=rate(np.sum(distances, axis=1, where=impostor), impostor.sum(axis=1), owners),
         guesses_bits=guesses_bits(keys.guesses),
-        guess=fallen(keys.guesses, 1),
-        guess_100=fallen(keys.guesses, 100),
-        guess_10000=fallen(keys.guesses, 10_000),
+        guess=guessed_within(keys.guesses, 1),
+        guess_100=guessed_within(keys.guesses, 100),
+        guess_10000=guessed_within(keys.guesses, 10_000),
         guessed_bits=rate(np.nan_to_num(keys.guessed), has_key, everyone),
         genuine_histogram=np.histogram(own[np.isfinite(own)], _HISTOGRAM_BINS, (0, 1))[0],
         impostor_histogram=np.histogram(distances[impostor], _HISTOGRAM_BINS, (0, 1))[0],
@@ -143,7 +142,7 @@ def guesses_bits(guesses: Array) -> float:
     return math.log2(median) if math.isfinite(median) else math.nan
 
 
-def fallen(guesses: Array, tries: int) -> Rate:
+def guessed_within(guesses: Array, tries: int) -> Rate:
     return rate(guesses <= tries, 1, np.arange(len(guesses)))
 
 

@@ -1,4 +1,4 @@
-"""How well a denoiser and a detector do."""
+"""Figures of merit for a denoiser and a detector."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..ecg import Array, Ecg
-from ..filters import each_at_once, high_pass
+from ..filters import apply_to_rows, high_pass
 
 
 def ecg_snr_db(original: Ecg, output: Ecg, max_delay_s: float = 0.0) -> float:
@@ -20,7 +20,7 @@ def ecg_snr_db(original: Ecg, output: Ecg, max_delay_s: float = 0.0) -> float:
 
 
 def ecg_snrs_db(originals: Sequence[Ecg], outputs: Sequence[Ecg], max_delay_s: float = 0.0) -> list[float]:
-    references, estimates = (each_at_once(partial(high_pass, low_hz=0.5), ecgs) for ecgs in (originals, outputs))
+    references, estimates = (apply_to_rows(partial(high_pass, low_hz=0.5), ecgs) for ecgs in (originals, outputs))
     return list(map(partial(_snr_db, max_delay_s=max_delay_s), originals, outputs, references, estimates))
 
 

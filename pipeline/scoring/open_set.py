@@ -1,4 +1,4 @@
-"""Score each probe as a stranger would be scored: by a model that has never seen its owner."""
+"""Open-set evaluation: impostor scores from models that never saw the impostor, and a threshold that generalizes."""
 
 import math
 from collections.abc import Sequence
@@ -11,10 +11,12 @@ from .intervals import pair_shares
 
 FOLDS = 5
 FEWEST_PEOPLE = 3
+_CANDIDATES = 200
+_FEWEST_PAIRS = 7  # of people, that would falsely match at the wanted rate
 
 
 def models_without(identifier: Identifier, people: Sequence[Array], rng: np.random.Generator) -> list[Model]:
-    """One for each fold, fitted on the people of the other folds."""
+    """A model for each cross-validation fold, fitted on the people of the other folds."""
     folds = _folds(len(people))
     return [
         identifier.fit([people[i] for i in np.flatnonzero(folds != fold).tolist()], rng) for fold in np.unique(folds)
@@ -27,7 +29,7 @@ class StrangerScorer:
         self._folds = _folds(people)
 
     def __call__(self, probes: Sequence[Array], truth: Array) -> Array:
-        """As (probe, person), with NaN for the people who were left out along with the probe's owner."""
+        """Scores as (probe, person), with NaN for the people who are in the same fold as the probe's owner."""
         values = np.full((len(probes), len(self._folds)), np.nan)
         for fold, scorer in enumerate(self._scorers):
             if len(chosen := np.flatnonzero(truth % len(self._scorers) == fold)):
@@ -39,14 +41,10 @@ def _folds(people: int) -> Array:
     return np.arange(people) % FOLDS
 
 
-_CANDIDATES = 200
-_FEWEST_PAIRS = 7  # of people, that would pass for each other at the wanted rate
-
-
 def safe_threshold(impostors: Array, owners: Array, false_accept_pct: float) -> float | None:
-    """The lowest score above which the share of false accepts is at most that, even at its interval's upper end.
+    """The lowest threshold at which the upper confidence bound of the false accept rate is within `false_accept_pct`.
 
-    `impostors` is (probe, victim), with NaN for a person's own. It is None if these people are too few to show it.
+    `impostors` is (probe, victim), with NaN for genuine pairs. The result is None if the people are too few to show it.
     """
     is_claim, wanted = np.isfinite(impostors), false_accept_pct / 100
     if impostors.shape[1] < people_needed(false_accept_pct):

@@ -1,4 +1,4 @@
-"""What a table of scores says about identification and verification."""
+"""Identification and verification figures from a score matrix: rank-1, CMC, EER, DET and error rates."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ _MOST_THRESHOLDS = 500
 
 
 class _Errors(NamedTuple):
-    """At each of a rising series of thresholds."""
+    """The false accept and false reject rates at each of a rising series of thresholds."""
 
     accepts: Shares
     rejects: Shares
@@ -30,7 +30,7 @@ class Scores:
 
     values: Array  # (probe, person)
     truth: Array  # each probe's own column, or STRANGER
-    owners: Array  # whose each probe is, strangers too
+    owners: Array  # the person behind each probe, including open-set impostors
 
     @cached_property
     def is_genuine(self) -> Array:
@@ -41,11 +41,11 @@ class Scores:
         return ~self.is_genuine & ~np.isnan(self.values)
 
     def against(self, strangers: Array) -> "Scores":
-        """The same genuine scores, with `strangers` in place of all the others."""
+        """The same genuine scores, with the open-set scores `strangers` in place of all the impostor scores."""
         return Scores(np.where(self.is_genuine, self.values, strangers), self.truth, self.owners)
 
     def ranks(self) -> Array:
-        """Where each enrolled person's probe puts its owner. Ties count against it, and a failure has no rank."""
+        """The owner's rank for each enrolled person's probe. Ties count against it, and a failed probe has no rank."""
         own = self.values[self.is_genuine]
         ranks = np.sum(self.values[self.truth != STRANGER] >= own[:, None], axis=1)
         return np.where(np.isfinite(own), ranks, np.inf)
@@ -71,7 +71,7 @@ class Scores:
         return self._errors.accepts.share, self._errors.rejects.share
 
     def strict_accepts(self) -> Rate:
-        """Genuine claims above the score that 0.1 % of the impostors' exceed. The interval takes it as given."""
+        """The true accept rate at a false accept rate of 0.1 %. Its interval takes the threshold as given."""
         impostors = self.values[self.is_impostor]
         if not len(impostors):
             return UNKNOWN
@@ -83,7 +83,7 @@ class Scores:
         return rate(own <= threshold, 1, self.owners[self.truth != STRANGER])
 
     def false_accepts(self, threshold: float) -> Rate:
-        """Of the strangers' claims to be each enrolled person."""
+        """The false accept rate of open-set impostors, each of whom claims to be every enrolled person."""
         theirs = self.truth == STRANGER
         return pair_rate(np.sum(self.values[theirs] > threshold, axis=1), self.values.shape[1], self.owners[theirs])
 
@@ -102,9 +102,11 @@ class Scores:
             counts = np.bincount(bins[chosen], minlength=people * width).reshape(people, width)
             return np.cumsum(np.pad(counts, [(0, 0), (1, 0)]), axis=1)
 
-        rejected, turned_away = below(self.is_genuine), below(self.is_impostor)
-        claims, claimed = turned_away[:, -1], self.is_impostor.sum(axis=1).max()
-        return _Errors(pair_shares(claims[:, None] - turned_away, claims, claimed), shares(rejected, rejected[:, -1]))
+        rejected, impostors_below = below(self.is_genuine), below(self.is_impostor)
+        claims, claimed = impostors_below[:, -1], self.is_impostor.sum(axis=1).max()
+        return _Errors(
+            pair_shares(claims[:, None] - impostors_below, claims, claimed), shares(rejected, rejected[:, -1])
+        )
 
 
 def _crossing(falling: Array, rising: Array) -> float:

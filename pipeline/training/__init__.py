@@ -24,8 +24,8 @@ def train_weights(name: str, folder: Path, *, seed: int = 1, steps: int | None =
     from .denoisers import train_denoiser
     from .embedding import train_embedding, train_population
 
-    usual_steps = look_up(TRAINING_STEPS, name, "set of weights")
-    steps, rng, started = steps or usual_steps, np.random.default_rng(seed), time.process_time()
+    default_steps = look_up(TRAINING_STEPS, name, "set of weights")
+    steps, rng, started = steps or default_steps, np.random.default_rng(seed), time.process_time()
     folder.mkdir(parents=True, exist_ok=True)  # before the long part, in case it cannot be made
     people: list[str] = []
     if name == "noise":
@@ -38,6 +38,13 @@ def train_weights(name: str, folder: Path, *, seed: int = 1, steps: int | None =
         network, people = train_denoiser(name, steps, rng)
         arrays = stored_arrays(network)
     path, minutes = folder / f"{name}.safetensors", round((time.process_time() - started) / 60, 1)
-    facts = {"name": name, "generation": GENERATION, "seed": seed, "steps": steps, "minutes": minutes, "people": people}
-    save_arrays(path, "weights", arrays, facts)
+    metadata = {
+        "name": name,
+        "generation": GENERATION,
+        "seed": seed,
+        "steps": steps,
+        "minutes": minutes,
+        "people": people,
+    }
+    save_arrays(path, "weights", arrays, metadata)
     return path

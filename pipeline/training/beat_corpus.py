@@ -1,4 +1,4 @@
-"""The real mean beats that the embedding's training starts from."""
+"""The corpus of real ensemble-averaged beats on which the embedding is trained."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ from ..identifiers.embedding.preprocessing import (
     BAND_HZ,
     NEAR_QRS_S,
     at_rate,
+    block_averages,
     local_intervals_s,
     qrs_centres_s,
-    shapes_of_run,
 )
 from ..progress import track
 from ..receiver import Receiver
@@ -25,8 +25,8 @@ from .corpus import Source
 
 RATE_HZ = 250.0
 TIMES_S = (np.arange(-88, 137) / RATE_HZ).astype(np.float32)  # wider than the networks see, to leave room to stretch
-_FEWEST_BEATS, _BEATS_PER_RUN, _MOST_RUNS = 6, 10, 12
-_USUAL_ABOVE = 0.85  # as a correlation
+_FEWEST_BEATS, _BEATS_PER_BLOCK, _MOST_BLOCKS = 6, 10, 12
+_DOMINANT_ABOVE = 0.85  # as a correlation
 _NEIGHBOURS = 20
 
 
@@ -37,53 +37,51 @@ def between(start_s: float, end_s: float) -> slice:
 _P_TO_T, _LEVEL, _QRS, _T_WAVE = between(-0.25, 0.41), between(-0.08, -0.05), between(-0.05, 0.07), between(0.15, 0.36)
 
 
-class _Heart(NamedTuple):
+class _Record(NamedTuple):
     source: Source
-    runs: Array  # (run, lead, time)
+    blocks: Array  # (block, lead, time)
 
 
 @dataclass(frozen=True, eq=False)
-class Hearts:
-    """The mean beat of each run, one recording's after another's, at the usual heart rate."""
+class BeatCorpus:
+    """The averaged beat of each block of beats, one recording after another, at the reference heart rate."""
 
-    along: Array  # (run, time) in lead I, or in the only lead
+    along: Array  # (block, time) in lead I, or in the only lead
     across: Array  # at right angles to lead I in the frontal plane, where there are two leads
-    first_runs: Array
-    run_counts: Array
+    first_blocks: Array
+    block_counts: Array
     people: Array
     has_two_leads: Array
     is_holter: Array
     is_ordinary: Array  # with an upright T wave, as most people have between their hands
-    usual_along: Array  # (recording, time)
-    usual_across: Array
+    mean_along: Array  # (recording, time)
+    mean_across: Array
     neighbours: Array  # for each recording, some with two leads that look like it in lead I
 
 
-def hearts_of(sources: Sequence[Source]) -> Hearts:
-    """From sources at `RATE_HZ`. Those without two runs of usual beats are left out."""
-    hearts = list(_hearts(sources))
-    counts = np.array([len(heart.runs) for heart in hearts])
+def beat_corpus(sources: Sequence[Source]) -> BeatCorpus:
+    """Build it from sources at `RATE_HZ`. Those without two blocks of their dominant morphology are left out."""
+    records = list(_records(sources))
+    counts = np.array([len(record.blocks) for record in records])
     firsts = np.cumsum(counts) - counts
-    runs = np.concatenate([heart.runs[:, [0, -1]] for heart in hearts])
-    along, across = runs[:, 0], (2 * runs[:, 1] - runs[:, 0]) / 3**0.5
-    usual_along, usual_across = (
-        np.add.reduceat(x, firsts) / counts[:, None].astype(np.float32) for x in (along, across)
-    )
-    has_two_leads = np.array([len(heart.source.leads) == 2 for heart in hearts])
-    is_holter = np.array([heart.source.person.startswith("qtdb/") for heart in hearts])
-    may_be_healthy = np.array([heart.source.healthy is not False for heart in hearts])
-    return Hearts(
+    blocks = np.concatenate([record.blocks[:, [0, -1]] for record in records])
+    along, across = blocks[:, 0], (2 * blocks[:, 1] - blocks[:, 0]) / 3**0.5
+    mean_along, mean_across = (np.add.reduceat(x, firsts) / counts[:, None].astype(np.float32) for x in (along, across))
+    has_two_leads = np.array([len(record.source.leads) == 2 for record in records])
+    is_holter = np.array([record.source.person.startswith("qtdb/") for record in records])
+    may_be_healthy = np.array([record.source.healthy is not False for record in records])
+    return BeatCorpus(
         along=along,
         across=across,
-        first_runs=firsts,
-        run_counts=counts,
-        people=np.array([heart.source.person for heart in hearts]),
+        first_blocks=firsts,
+        block_counts=counts,
+        people=np.array([record.source.person for record in records]),
         has_two_leads=has_two_leads,
         is_holter=is_holter,
-        is_ordinary=has_upright_t_wave(usual_along) & may_be_healthy & ~is_holter,
-        usual_along=usual_along,
-        usual_across=usual_across,
-        neighbours=_neighbours(usual_along, has_two_leads),
+        is_ordinary=has_upright_t_wave(mean_along) & may_be_healthy & ~is_holter,
+        mean_along=mean_along,
+        mean_across=mean_across,
+        neighbours=_neighbours(mean_along, has_two_leads),
     )
 
 
@@ -92,15 +90,15 @@ def has_upright_t_wave(beats: Array) -> Array:
     return (top > 0.12 * np.ptp(beats[:, _QRS], axis=1)) & (top > -2 * bottom)
 
 
-def _hearts(sources: Sequence[Source]) -> Iterator[_Heart]:
+def _records(sources: Sequence[Source]) -> Iterator[_Record]:
     for source in track(sources, "finding the beats to train on", len(sources)):
-        runs = _usual_runs(source)
-        if len(runs) >= 2:
-            yield _Heart(source, _upright(runs) if source.person.startswith("challenge-2017/") else runs)
+        blocks = _dominant_beats(source)
+        if len(blocks) >= 2:
+            yield _Record(source, _upright(blocks) if source.person.startswith("challenge-2017/") else blocks)
 
 
-def _usual_runs(source: Source) -> Array:
-    """Each run's commonest beat, as (run, lead, time). An ectopic beat would only teach noise."""
+def _dominant_beats(source: Source) -> Array:
+    """Each block's dominant morphology, as (block, lead, time). An ectopic beat would only teach noise."""
     leads = [Ecg(lead, RATE_HZ) for lead in source.leads]
     strongest = int(np.argmax(np.percentile(np.abs(np.diff(source.leads)), 99, axis=1)))
     times_s = Receiver(unchanged, blanks_overloads=False).beats([leads[strongest]])[0].times_s
@@ -110,23 +108,23 @@ def _usual_runs(source: Source) -> Array:
     beats = [Beats(lead, times_s).filtered(*BAND_HZ) for lead in leads]
     offsets_s = qrs_centres_s(beats[strongest].at(NEAR_QRS_S)) + at_rate(TIMES_S, local_intervals_s(beats[0]))
     rows = np.hstack([own.at(offsets_s) for own in beats])
-    parts = np.array_split(rows, max(2, len(rows) // _BEATS_PER_RUN))
-    means = [shapes_of_run(parts[index]).rows[0] for index in spread_out(np.arange(len(parts)), _MOST_RUNS)]
-    runs = np.reshape(means, (len(means), len(leads), -1))
-    runs -= runs[..., _LEVEL].mean(axis=-1, keepdims=True)
-    shapes = standardized(runs[..., _P_TO_T].reshape(len(runs), -1))
-    return runs[shapes @ standardized(np.median(shapes, axis=0)) / shapes.shape[1] > _USUAL_ABOVE]
+    parts = np.array_split(rows, max(2, len(rows) // _BEATS_PER_BLOCK))
+    means = [block_averages(parts[index]).rows[0] for index in spread_out(np.arange(len(parts)), _MOST_BLOCKS)]
+    blocks = np.reshape(means, (len(means), len(leads), -1))
+    blocks -= blocks[..., _LEVEL].mean(axis=-1, keepdims=True)
+    shapes = standardized(blocks[..., _P_TO_T].reshape(len(blocks), -1))
+    return blocks[shapes @ standardized(np.median(shapes, axis=0)) / shapes.shape[1] > _DOMINANT_ABOVE]
 
 
-def _upright(runs: Array) -> Array:
-    """Many people held their recorder the wrong way round, which turns both the QRS complex and the T wave."""
-    usual = runs.mean(axis=(0, 1))
-    is_turned = usual[_QRS].max() + usual[_QRS].min() < 0 and usual[_T_WAVE].mean() < 0
-    return -runs if is_turned else runs
+def _upright(blocks: Array) -> Array:
+    """Many people held their recorder the wrong way round, which inverts both the QRS complex and the T wave."""
+    mean = blocks.mean(axis=(0, 1))
+    is_inverted = mean[_QRS].max() + mean[_QRS].min() < 0 and mean[_T_WAVE].mean() < 0
+    return -blocks if is_inverted else blocks
 
 
-def _neighbours(usual_along: Array, has_two_leads: Array) -> Array:
-    shapes, lenders = unit(usual_along[:, _P_TO_T]), np.flatnonzero(has_two_leads)
-    likeness = shapes @ shapes[lenders].T
-    likeness[lenders, np.arange(len(lenders))] = -1
-    return lenders[np.argpartition(-likeness, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]]
+def _neighbours(mean_along: Array, has_two_leads: Array) -> Array:
+    shapes, donors = unit(mean_along[:, _P_TO_T]), np.flatnonzero(has_two_leads)
+    similarity = shapes @ shapes[donors].T
+    similarity[donors, np.arange(len(donors))] = -1
+    return donors[np.argpartition(-similarity, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]]

@@ -30,10 +30,9 @@ def train_for_benchmark(name: str, frames: Frames, wander: Array, steps: int, rn
     def loss() -> Tensor:
         beats = frames.where(rng.integers(len(frames.clean), size=batch))
         clean = _augmented(beats, rng) if name == "unet" else beats.clean
-        places = rng.integers(FRAME, len(wander) - FRAME, (batch, 1)) + rng.choice([-1, 1], (batch, 1)) * np.arange(
-            FRAME
-        )
-        noisy = add_scaled(clean, wander[places] * rng.choice([-1, 1], (batch, 1)), rng.uniform(0.2, 2, batch))
+        starts = rng.integers(FRAME, len(wander) - FRAME, (batch, 1))
+        positions = starts + rng.choice([-1, 1], (batch, 1)) * np.arange(FRAME)
+        noisy = add_scaled(clean, wander[positions] * rng.choice([-1, 1], (batch, 1)), rng.uniform(0.2, 2, batch))
         output, wanted = network(tensor(noisy)), tensor(clean)
         squares = (output - wanted).square()
         if name == "unet":  # the root keeps a few tall beats from deciding every step
@@ -49,10 +48,9 @@ def train_for_benchmark(name: str, frames: Frames, wander: Array, steps: int, rn
 def _augmented(beats: Frames, rng: np.random.Generator) -> Array:
     """The same beats with other widths and heights, and some upside down, still inside their frames."""
     count, lengths = len(beats.clean), beats.lengths[:, None]
-    places = np.cumsum(np.exp(rng.normal(0, 0.1, (count, 1)) + 0.1 * smooth_curves(count, FRAME, 6, rng)), axis=1)
-    places -= places[:, [OFFSET]]
-    places *= np.maximum(1, lengths / places[:, -1:])
-    warped = read_rows(beats.clean, OFFSET + places) * (places >= 0) * (places <= lengths - 1)
-    return (
-        warped * np.exp(0.25 * smooth_curves(count, FRAME, 10, rng)) * rng.choice([1, -1], (count, 1), p=[0.85, 0.15])
-    )
+    positions = np.cumsum(np.exp(rng.normal(0, 0.1, (count, 1)) + 0.1 * smooth_curves(count, FRAME, 6, rng)), axis=1)
+    positions -= positions[:, [OFFSET]]
+    positions *= np.maximum(1, lengths / positions[:, -1:])
+    warped = read_rows(beats.clean, OFFSET + positions) * (positions >= 0) * (positions <= lengths - 1)
+    gains = np.exp(0.25 * smooth_curves(count, FRAME, 10, rng))
+    return warped * gains * rng.choice([1, -1], (count, 1), p=[0.85, 0.15])

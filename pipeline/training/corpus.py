@@ -1,7 +1,4 @@
-"""Whom the shipped weights learn from, and who is kept back to develop on.
-
-No one is from mitdb, ecgiddb or heartprint.
-"""
+"""The training and held-out people of the shipped weights. No one is from mitdb, ecgiddb or heartprint."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +26,7 @@ class Source:
     healthy: bool | None = None
 
     def random_view(self, rng: np.random.Generator) -> Array:
-        """Weights on the leads."""
+        """The weights on the leads that give a random frontal lead."""
         return frontal_weights(np.radians(rng.uniform(-30, 120, 1)))[0] if len(self.leads) == 2 else np.ones(1)
 
 

@@ -41,8 +41,7 @@ def _example(source: Source, count: int, rate_hz: float, bank: NoiseBank, rng: n
     """A clean window and its noisy twin, on the scale at which the network gets the noisy one."""
     taken = STRIDE * round(count * np.exp(rng.normal(0, 0.13)) / STRIDE)  # another heart rate, and other widths
     leads = source.leads
-    if taken > leads.shape[1]:
-        taken = leads.shape[1]
+    taken = min(taken, leads.shape[1])
     start = rng.integers(leads.shape[1] - taken + 1)
     clean = resample(source.random_view(rng) @ leads[:, start : start + taken], count)
     clean = high_pass(clean, rate_hz, WANDER_HZ) * np.exp(0.05 * resample(rng.standard_normal(8), count))

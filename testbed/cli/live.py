@@ -49,10 +49,9 @@ def live(
 
 def _as_json(statuses: Iterable["Status"], name: str) -> Iterator["Status"]:
     for status in statuses:
-        facts = {"time_s": round(status.time_s, 2), "state": status.state, "score": round(status.score, 3)}
-        print(
-            json.dumps(facts | {"heart_rate_bpm": status.heart_rate_bpm and round(status.heart_rate_bpm)}), flush=True
-        )
+        fields = {"time_s": round(status.time_s, 2), "state": status.state, "score": round(status.score, 3)}
+        rate_bpm = status.heart_rate_bpm and round(status.heart_rate_bpm)
+        print(json.dumps(fields | {"heart_rate_bpm": rate_bpm}), flush=True)
         yield status
 
 

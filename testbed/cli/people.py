@@ -28,13 +28,13 @@ def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: AsJson = False, options: Any = None
 ) -> None:
     """Show how a recording, a capture, a Touchstone file or a frequency response is read."""
-    facts = testbed.inspect_file(file, options)
+    metadata = testbed.inspect_file(file, options)
     if as_json:
-        print(json.dumps(facts))
+        print(json.dumps(metadata))
         return
     for name in ("warnings", "frequency_hz", "gain_db", "phase_deg"):  # logged already, or too long to show
-        facts.pop(name, None)
-    for name, value in facts.items():
+        metadata.pop(name, None)
+    for name, value in metadata.items():
         text = ", ".join(value) if isinstance(value, list) else f"{value:.7g}" if isinstance(value, float) else value
         print(f"{name:16}{text}")
 
@@ -139,7 +139,7 @@ def key_population(
 ) -> None:
     """Fit keys to a device, on other people whom it recorded, and say how many guesses they withstand."""
     fitted = testbed.fit_key_population(folder, out, options=options)
-    print(f"Wrote {out}, from {fitted.people} people. With no secret, and a guesser who knows only those:")
+    print(f"Wrote {out}, from {fitted.people} people. With no secret, and an attacker who knows only those:")
     print("--impostor-pct  median guesses")
     for pct in fitted.guesses_bits:
         print(f"{pct:14g}  {fitted.guesses(pct):14,}")

@@ -14,7 +14,7 @@ SCHEME = FirstLattice()
 PUBLIC_FIELDS = ("weights", "cell", "offset", "salt")
 WEIGHTS = ("unet", "embedding", "population")
 WARNING = (
-    "%s is of version 1: a guesser finds its key in a few tries, and two such files give away their PIN. "
+    "%s is of version 1: an attacker guesses its key in a few tries, and two such files give away their PIN. "
     "Enrol again with a new PIN, and delete every copy of this file"
 )
 

@@ -15,14 +15,14 @@ from ..files import ReadOptions, read_folder
 from .gallery_files import load_gallery, save_gallery
 from .recordings import EcgSource, PathLike, usable_ecg, vectors_of
 from .templates import (
-    USUAL_FALSE_ACCEPT_PCT,
+    DEFAULT_FALSE_ACCEPT_PCT,
     Calibration,
     Gallery,
     Match,
-    Sample,
+    Template,
     current_identifier,
     is_among,
-    upright,
+    polarity_aligned,
 )
 
 log = logging.getLogger("galvanic")
@@ -47,21 +47,21 @@ def enroll(
         raise ValueError("enrolling takes a printable name and at least one recording. Give both.")
     if add and replace:
         raise ValueError("--add keeps a person's recordings and --replace drops them. Pass one of the two.")
-    new = [_sample(source, options, current_identifier()) for source in recordings]
+    new = [_template(source, options, current_identifier()) for source in recordings]
     with locked(path):
         known = load_gallery(path, to_change=True) if path.exists() else Gallery()
         if name in known.people and not (replace or add):
             raise ValueError(
                 f"{name} is already in {path}. Pass --add for another day's recording, or --replace to start afresh."
             )
-        before = _samples_of(known, name, path) if add else []
-        enrolled = [sample for sample in before if not sample.is_learned]
-        for sample in new:
-            sample = upright(sample, enrolled) if enrolled else sample
-            enrolled += [] if is_among(sample, enrolled) else [sample]
-        if add and not all(_match(known, name, sample).accepted for sample in new):
+        before = _templates_of(known, name, path) if add else []
+        enrolled = [template for template in before if not template.is_learned]
+        for template in new:
+            template = polarity_aligned(template, enrolled) if enrolled else template
+            enrolled += [] if is_among(template, enrolled) else [template]
+        if add and not all(_match(known, name, template).accepted for template in new):
             log.warning("what was added would not have passed as %s. If it is someone else's, use --replace", name)
-        known = known.with_person(name, enrolled + [sample for sample in before if sample.is_learned])
+        known = known.with_person(name, enrolled + [template for template in before if template.is_learned])
         save_gallery(path, known.calibrated())
     return list(known.people)
 
@@ -72,8 +72,8 @@ def identify(
     """A match with each enrolled person, the best first. If even that is not accepted, it is a stranger."""
     _check_threshold(threshold)
     known = load_gallery(Path(gallery))
-    probe = _sample(recording, options, known.identifier)
-    _say_what_is_promised(known, threshold)
+    probe = _template(recording, options, known.identifier)
+    _log_threshold(known, threshold)
     return known.matches(probe.vectors, threshold)
 
 
@@ -93,15 +93,17 @@ def verify(
     _check_threshold(threshold)
     path = Path(gallery)
     known = load_gallery(path)
-    _samples_of(known, name, path)
-    probe = _sample(recording, options, known.identifier)
-    _say_what_is_promised(known, threshold)
+    _templates_of(known, name, path)
+    probe = _template(recording, options, known.identifier)
+    _log_threshold(known, threshold)
     match = _match(known, name, probe, threshold)
     if not (update and match.accepted):
         return match
     with locked(path):
         known = load_gallery(path, to_change=True)
-        learned = known.learning(name, Sample(probe.ecg, vectors_of(probe.ecg, known.identifier)), threshold or -1)
+        learned = known.updated_with(
+            name, Template(probe.ecg, vectors_of(probe.ecg, known.identifier)), threshold or -1
+        )
         if learned:
             save_gallery(path, learned.calibrated())
     return dataclasses.replace(match, updated=bool(learned))
@@ -109,7 +111,7 @@ def verify(
 
 def enrolled_ecg(gallery: PathLike, name: str) -> list[Ecg]:
     path = Path(gallery)
-    return [sample.ecg for sample in _samples_of(load_gallery(path), name, path)]
+    return [template.ecg for template in _templates_of(load_gallery(path), name, path)]
 
 
 def forget_updates(gallery: PathLike, name: str) -> int:
@@ -117,23 +119,24 @@ def forget_updates(gallery: PathLike, name: str) -> int:
     path = Path(gallery)
     with locked(path):
         known = load_gallery(path)
-        samples = _samples_of(known, name, path)
-        enrolled = [sample for sample in samples if not sample.is_learned]
-        if len(enrolled) < len(samples):
+        templates = _templates_of(known, name, path)
+        enrolled = [template for template in templates if not template.is_learned]
+        if len(enrolled) < len(templates):
             save_gallery(path, known.with_person(name, enrolled).calibrated())
-    return len(samples) - len(enrolled)
+    return len(templates) - len(enrolled)
 
 
 def calibrate(
     gallery: PathLike,
     others: PathLike | None = None,
     *,
-    false_accept_pct: float = USUAL_FALSE_ACCEPT_PCT,
+    false_accept_pct: float = DEFAULT_FALSE_ACCEPT_PCT,
     options: ReadOptions | None = None,
 ) -> Calibration:
-    """Set the gallery's threshold to let in at most that share of strangers, and keep it so as people are enrolled.
+    """Set the gallery's threshold for at most that false accept rate, and keep it so as more people are enrolled.
 
-    It is set on the enrolled, and on `others`: a folder of more people, recorded with the same kind of device.
+    It is set on the enrolled, and on `others`: a folder with a background cohort, recorded with the same kind of
+    device.
     """
     path = Path(gallery)
     if not _LOWEST_PCT <= false_accept_pct <= _HIGHEST_PCT:
@@ -141,7 +144,7 @@ def calibrate(
             f"{false_accept_pct:g} % of false accepts is out of range. Give {_LOWEST_PCT} to {_HIGHEST_PCT}."
         )
     names = set(load_gallery(path).people)
-    cohort = None if others is None else _cohort(Path(others), names, options)
+    cohort = None if others is None else _background_cohort(Path(others), names, options)
     with locked(path):
         known = load_gallery(path, to_change=True)
         cohort = list(known.others) if cohort is None else cohort
@@ -155,8 +158,8 @@ def calibrate(
     return known.calibration
 
 
-def _cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> list[Array]:
-    """The vectors of each person in the folder. Those named as the enrolled are would count as their own impostors."""
+def _background_cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> list[Array]:
+    """The embeddings of each person in the folder, but for the enrolled, who would count as their own impostors."""
     recordings, identifier = read_folder(folder, options or ReadOptions()), current_identifier()
     people: dict[str, list[Array]] = {}
     for recording in track(recordings, "calibrating", len(recordings)):
@@ -164,7 +167,7 @@ def _cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> li
         if name in enrolled or len(people.get(recording.person, ())) >= _MOST_RECORDINGS:
             continue
         try:
-            vectors = _sample(recording.ecg, None, identifier).vectors
+            vectors = _template(recording.ecg, None, identifier).vectors
         except ValueError as error:
             log.warning("%s is left out: %s", recording.name, error)
         else:
@@ -172,19 +175,19 @@ def _cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> li
     return [np.array(own) for own in people.values()]
 
 
-def _sample(source: EcgSource, options: ReadOptions | None, identifier: Cosine) -> Sample:
+def _template(source: EcgSource, options: ReadOptions | None, identifier: Cosine) -> Template:
     ecg = usable_ecg(source, options)
-    return Sample(ecg, vectors_of(ecg, identifier))
+    return Template(ecg, vectors_of(ecg, identifier))
 
 
-def _samples_of(known: Gallery, name: str, path: Path) -> list[Sample]:
+def _templates_of(known: Gallery, name: str, path: Path) -> list[Template]:
     if name not in known.people:
         choice = f", or choose from {', '.join(sorted(known.people)[:20])}" if known.people else ""
         raise ValueError(f"{name} is not in {path}. Enrol them{choice}.")
     return list(known.people[name])
 
 
-def _match(known: Gallery, name: str, probe: Sample, threshold: float | None = None) -> Match:
+def _match(known: Gallery, name: str, probe: Template, threshold: float | None = None) -> Match:
     return next(match for match in known.matches(probe.vectors, threshold) if match.name == name)
 
 
@@ -193,7 +196,7 @@ def _check_threshold(threshold: float | None) -> None:
         raise ValueError(f"the threshold is a cosine, so {threshold:g} is not possible. Give one from -1 to 1.")
 
 
-def _say_what_is_promised(known: Gallery, threshold: float | None) -> None:
+def _log_threshold(known: Gallery, threshold: float | None) -> None:
     if threshold is not None:
         return
     if found := known.calibration:

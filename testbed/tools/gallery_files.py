@@ -16,13 +16,13 @@ from ...pipeline.identifiers.embedding import Cosine
 from ...pipeline.storage import load_arrays, save_arrays
 from ..legacy import galleries as version_1
 from .recordings import vectors_of
-from .templates import Calibration, Gallery, Sample, current_identifier
+from .templates import Calibration, Gallery, Template, current_identifier
 
 log = logging.getLogger("galvanic")
 
 
 def load_gallery(path: Path, *, to_change: bool = False) -> Gallery:
-    """One of version 1 gives the scores that it always gave, until it is changed."""
+    """A gallery of version 1 gives the scores that it always gave, until it is loaded `to_change`."""
     arrays, metadata = load_arrays(path, "gallery")
     recordings = {
         name: [Ecg(arrays[f"{index}.{number}"], rate_hz) for number, rate_hz in enumerate(rates_hz)]
@@ -31,7 +31,9 @@ def load_gallery(path: Path, *, to_change: bool = False) -> Gallery:
     if metadata["version"] > 1:
         return _gallery(path, recordings, arrays, metadata)
     if not to_change and (templates := version_1.stored_templates(arrays, metadata)) is not None:
-        people = {name: [Sample(ecgs[0], own)] for (name, ecgs), own in zip(recordings.items(), templates, strict=True)}
+        people = {
+            name: [Template(ecgs[0], own)] for (name, ecgs), own in zip(recordings.items(), templates, strict=True)
+        }
         return Gallery(people, identifier=version_1.IDENTIFIER)
     if to_change:
         log.warning("%s moves to the current network as it is changed, so a --threshold of yours needs review", path)
@@ -41,13 +43,13 @@ def load_gallery(path: Path, *, to_change: bool = False) -> Gallery:
 def save_gallery(path: Path, gallery: Gallery) -> None:
     arrays = {f"other.{index}": vectors for index, vectors in enumerate(gallery.others)}
     for index, own in enumerate(gallery.people.values()):
-        arrays |= {f"{index}.{number}": sample.ecg.samples for number, sample in enumerate(own)}
-        arrays[f"{index}.vectors"] = np.array([sample.vectors for sample in own])
+        arrays |= {f"{index}.{number}": template.ecg.samples for number, template in enumerate(own)}
+        arrays[f"{index}.vectors"] = np.array([template.vectors for template in own])
     found = gallery.calibration
     metadata = {
         "weights": weights_version(gallery.identifier),
         "sample_rates_hz": {name: [s.ecg.sample_rate_hz for s in own] for name, own in gallery.people.items()},
-        "learned": {name: sum(sample.is_learned for sample in own) for name, own in gallery.people.items()},
+        "learned": {name: sum(template.is_learned for template in own) for name, own in gallery.people.items()},
         "others": len(gallery.others),
         "false_accept_pct": gallery.false_accept_pct,
         "calibration": found and found._replace(centre=np.asarray(found.centre).tolist())._asdict(),
@@ -63,7 +65,7 @@ def _gallery(
     for index, (name, ecgs) in enumerate(recordings.items()):
         vectors = arrays[f"{index}.vectors"] if is_current else [vectors_of(ecg, identifier) for ecg in ecgs]
         enrolled = len(ecgs) - metadata.get("learned", {}).get(name, 0)
-        people[name] = [Sample(ecg, vectors[number], number >= enrolled) for number, ecg in enumerate(ecgs)]
+        people[name] = [Template(ecg, vectors[number], number >= enrolled) for number, ecg in enumerate(ecgs)]
     rate_pct = metadata.get("false_accept_pct", Gallery.false_accept_pct)
     if is_current:
         others = [arrays[f"other.{index}"] for index in range(metadata["others"])]

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...pipeline.ecg import Array
 from ...pipeline.identifiers.embedding import Cosine, Embedder
-from ...pipeline.keys.lattice import Lattice, disguised
-from ...pipeline.keys.population import DIMENSIONS, USUAL_IMPOSTOR_PCT
+from ...pipeline.keys.lattice import Lattice, transformed
+from ...pipeline.keys.population import DEFAULT_IMPOSTOR_PCT, DIMENSIONS
 from ...pipeline.keys.protocol import Arrays
-from ...pipeline.keys.sealing import SALT_BYTES, Seal, disguise_of, seal, unseal_any
+from ...pipeline.keys.sealing import SALT_BYTES, Seal, seal, secret_transform, unseal_any
 from ...pipeline.receiver import Receiver
 from ...pipeline.storage import load_json, save_json
 from ..experiment.seeds import digest, stream
@@ -38,7 +38,7 @@ def enroll_key(
     options: ReadOptions | None = None,
     replace: bool = False,
     population: PathLike | None = None,
-    impostor_pct: float = USUAL_IMPOSTOR_PCT,
+    impostor_pct: float = DEFAULT_IMPOSTOR_PCT,
 ) -> bytes:
     """A new 256-bit key. `secret` is a PIN or a device's secret: without one, the key can be guessed offline.
 
@@ -54,10 +54,10 @@ def enroll_key(
     scheme, others = Lattice(impostor_pct), load_key_population(population).arrays
     vectors = scheme.vectors([features_of(usable_ecg(recording, options), Receiver(scheme=scheme)).key])
     salt = secrets.token_bytes(SALT_BYTES)
-    disguise = disguise_of(secret, salt) if secret else None
-    # Two open offsets of one recording that differed by their jitter alone would point straight at the person.
+    transform = secret_transform(secret, salt) if secret else None
+    # Without a secret the dither is fixed by the recording: two offsets that differed by it alone would reveal the key.
     jitter = np.random.default_rng() if secret else stream(0, vectors.tolist())
-    stored = _public_fields(scheme.helper_for(others, vectors[0], jitter, disguise), others, salt)
+    stored = _public_fields(scheme.helper_for(others, vectors[0], jitter, transform), others, salt)
     key, sealed = seal(scheme.bits(helper_data(stored, secret), vectors)[0], secret, _bound_salt(stored))
     stored["check"] = sealed.check.hex()
     save_json(path, "helper", stored | {"checksum": _checksum(stored)}, indent=1, private=True)
@@ -88,14 +88,14 @@ def recover_key(
 
 
 def helper_data(stored: Stored, secret: bytes) -> Arrays:
-    """What the scheme takes, from a file of version 2. A wrong secret gives data that looks just as good."""
+    """The scheme's helper data from a file of version 2. A wrong secret gives data that looks just as valid."""
     data = {"mean": _from_text(stored["mean"]), "projection": _from_text(stored["projection"]).reshape(-1, DIMENSIONS)}
     data |= {name: np.array(stored[name], float) for name in ("cell", "radius", "offset", "halves") if name in stored}
-    return disguised(data, disguise_of(secret, bytes.fromhex(stored["salt"]))) if "halves" in data else data
+    return transformed(data, secret_transform(secret, bytes.fromhex(stored["salt"]))) if "halves" in data else data
 
 
 def _public_fields(data: Arrays, population: Arrays, salt: bytes) -> dict[str, Any]:
-    """Nothing that a disguise has touched is kept, but for the halves."""
+    """What the file holds. Of all that depends on the secret's transform, only the halves are kept."""
     own = {"halves": data["halves"].astype(int).tolist()} if "halves" in data else {"offset": data["offset"].tolist()}
     shared = {name: _as_text(population[name]) for name in ("mean", "projection")}
     sizes = {name: float(data[name]) for name in ("cell", "radius")}
@@ -103,7 +103,7 @@ def _public_fields(data: Arrays, population: Arrays, salt: bytes) -> dict[str, A
 
 
 def _bound_salt(stored: Stored) -> bytes:
-    """A file that someone has altered gives no key, so whether it works tells them nothing."""
+    """Bind the key to every public field, so that an altered file gives no key and cannot serve as an oracle."""
     return bytes.fromhex(digest([stored.get(field) for field in _PUBLIC_FIELDS]))
 
 

@@ -1,4 +1,4 @@
-"""The people against whom a single recording's key is made: the shipped ones, or a user's from the same device."""
+"""The background population for keys from single recordings: the shipped one, or a user's from the same device."""
 
 import logging
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """QRS detectors. Each takes an upright ECG without gaps, and returns the times of its beats in seconds.
 
-A time need only lie within its QRS complex: `beats.find_beats` moves it onto the R peak.
+A time need only lie within its QRS complex: `find_beats` moves it onto the R peak.
 """
 
 from collections.abc import Callable

@@ -60,12 +60,12 @@ def local_maximum(ecg: Ecg) -> Array:
     maxima = np.flatnonzero(samples == scipy.ndimage.maximum_filter1d(samples, 2 * round(_REFRACTORY_S * rate_hz) + 1))
     beat_level, other_level = float(samples[: round(2 * rate_hz)].max()), 0.0
     peaks = [0]
-    for place, height in zip(maxima.tolist(), samples[maxima].tolist(), strict=True):
+    for index, height in zip(maxima.tolist(), samples[maxima].tolist(), strict=True):
         if height > other_level + 0.4 * (beat_level - other_level):
-            peaks.append(place)
+            peaks.append(index)
             beat_level += (height - beat_level) / 8
         else:
             other_level += (height - other_level) / 8
-            if place - peaks[-1] > 2 * rate_hz and height > beat_level / 10:  # the beats have shrunk
+            if index - peaks[-1] > 2 * rate_hz and height > beat_level / 10:  # the beats have shrunk
                 beat_level *= 0.75
     return np.array(peaks[1:]) / rate_hz

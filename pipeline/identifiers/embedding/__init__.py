@@ -2,6 +2,6 @@
 
 from .cosine import Cosine, Embedder
 from .identifier import Embedding
-from .preprocessing import runs
+from .preprocessing import beat_blocks as runs
 
 __all__ = ["Cosine", "Embedder", "Embedding", "runs"]

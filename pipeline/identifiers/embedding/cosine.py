@@ -10,9 +10,9 @@ from ...beats.finding import Beats
 from ...ecg import Array
 from ...storage import load_arrays
 from ...weights import GENERATION, current_weights
-from ..protocol import Model, Scorer, by_probe
-from .encoders import BY_SHAPE, encode, unit
-from .preprocessing import beat_rows, quiet_shapes
+from ..protocol import Model, Scorer, split_like
+from .encoders import SHAPE_ENCODERS, encode, unit
+from .preprocessing import beat_rows, ensemble_averages
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Embedder:
 
     def embed(self, groups: Sequence[Array]) -> Array:
         """A unit vector for each group of `beat_rows`: the weighted mean of its ensemble averages' embeddings."""
-        shapes = [quiet_shapes(rows) for rows in groups]
-        vectors = encode(BY_SHAPE, np.concatenate([own.rows for own in shapes]))
-        by_group = by_probe(vectors, [own.rows for own in shapes])
+        shapes = [ensemble_averages(rows) for rows in groups]
+        vectors = encode(SHAPE_ENCODERS, np.concatenate([own.rows for own in shapes]))
+        by_group = split_like(vectors, [own.rows for own in shapes])
         return unit(np.array([own.weights @ rows for rows, own in zip(by_group, shapes, strict=True)]))
 
     def in_both_polarities(self, groups: Sequence[Array]) -> Array:

@@ -1,8 +1,7 @@
-"""The networks that map a beat's shape to a direction, in which one person's days lie close together.
+"""An ensemble of small gated MLPs that embed an averaged beat, so that a person's sessions lie close together.
 
-Each sees one part of the beat. A day or an episode often changes one wave past recognition and leaves the others, and
-the networks that do not see that wave then still agree. They are small perceptrons, written once with what numpy and
-torch have in common: torch trains them and numpy runs them.
+Each sees one part of the beat, so when a session changes one wave past recognition, the others still agree. The forward
+pass uses only what numpy and torch have in common: torch trains it and numpy runs it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +16,7 @@ from ...storage import load_arrays
 from ...weights import WeightsFile, current_weights
 from .preprocessing import OFFSETS_S
 
-_SIZE_POWER = 0.7  # a large heartbeat also changes by more, so its size is compressed a little
+_AMPLITUDE_POWER = 0.7  # a large beat also varies more, so amplitude is compressed a little
 _BLOCKS = 2
 
 Weights = Mapping[str, Any]
@@ -29,18 +28,20 @@ class Encoder:
     span_s: tuple[float, float]  # from the centre of the QRS complex
     width: int
     dimensions: int
-    sees_size: bool = False
+    sees_amplitude: bool = False
 
     @cached_property
     def part(self) -> slice:
         return slice(*np.searchsorted(OFFSETS_S, self.span_s))
 
-    def inputs(self, shapes: Array, usual_size: float) -> Array:
-        """Its part of each shape, and the slope on a scale that keeps the QRS complex from drowning P and T."""
+    def inputs(self, shapes: Array, typical_amplitude: float) -> Array:
+        """This encoder's part of each beat, and its slope, compressed so that QRS does not drown P and T."""
         values = shapes[:, self.part]
         values = values - values.mean(axis=1, keepdims=True)
-        size = np.sqrt(_power(values)) + 1e-20
-        values *= (size / usual_size) ** _SIZE_POWER / size if self.sees_size else 1 / size
+        amplitude = np.sqrt(_power(values)) + 1e-20
+        values *= (
+            (amplitude / typical_amplitude) ** _AMPLITUDE_POWER / amplitude if self.sees_amplitude else 1 / amplitude
+        )
         return np.concatenate([values, np.arcsinh(8 * (values[:, 1:] - values[:, :-1]))], axis=1, dtype=np.float32)
 
     def forward(self, weights: Weights, inputs: Any) -> Any:
@@ -64,30 +65,30 @@ class Encoder:
 
 
 _WHOLE, _UP_TO_R, _QRS, _FROM_Q = (-1.0, 1.0), (-1.0, -0.009), (-0.068, 0.08), (-0.068, 1.0)
-BY_SHAPE = (
+SHAPE_ENCODERS = (
     Encoder("whole", _WHOLE, width=128, dimensions=64),
     Encoder("early", _UP_TO_R, width=64, dimensions=32),
     Encoder("qrs", _QRS, width=80, dimensions=32),
 )
-BY_SIZE = (
-    Encoder("sized-late", _FROM_Q, width=128, dimensions=64, sees_size=True),
-    Encoder("sized-early", _UP_TO_R, width=80, dimensions=32, sees_size=True),
-    Encoder("sized-qrs", _QRS, width=80, dimensions=32, sees_size=True),
+AMPLITUDE_ENCODERS = (
+    Encoder("sized-late", _FROM_Q, width=128, dimensions=64, sees_amplitude=True),
+    Encoder("sized-early", _UP_TO_R, width=80, dimensions=32, sees_amplitude=True),
+    Encoder("sized-qrs", _QRS, width=80, dimensions=32, sees_amplitude=True),
 )
-ENCODERS = BY_SHAPE + BY_SIZE
+ENCODERS = SHAPE_ENCODERS + AMPLITUDE_ENCODERS
 
 
-def encode(encoders: Sequence[Encoder], shapes: Array, usual_size: float = 1.0) -> Array:
-    """A unit vector for each row, in which each network has the share of its dimensions.
+def encode(encoders: Sequence[Encoder], shapes: Array, typical_amplitude: float = 1.0) -> Array:
+    """The encoders' outputs for each beat, concatenated and scaled to unit length.
 
-    One that sees size takes it as a multiple of `usual_size`.
+    Encoders that see amplitude take it relative to `typical_amplitude`.
     """
     stored = _stored(current_weights("embedding"))
-    parts = [_unit_power(each.forward(stored[each.name], each.inputs(shapes, usual_size))) for each in encoders]
+    parts = [_unit_power(each.forward(stored[each.name], each.inputs(shapes, typical_amplitude))) for each in encoders]
     return unit(np.concatenate(parts, axis=1))
 
 
-def sizes(shapes: Array) -> Array:
+def amplitudes(shapes: Array) -> Array:
     return np.maximum(shapes.std(axis=1), 1e-20)
 
 

@@ -1,4 +1,4 @@
-"""Score vectors against the enrolled people's. It is fitted in closed form, on their enrolment alone."""
+"""The embedding's back end: whitening, cosine scoring and kernel ridge regression, fitted on the enrolment alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,16 +9,16 @@ import numpy as np
 from ...ecg import Array
 from .encoders import unit
 
-_PRIOR_PEOPLE = 10  # a few people say little about a population, so they count as so many more who say nothing
-_BETWEEN, _WITHIN = 0.08, 3.0  # how far each scatter is whitened
-_SAME_KIND_ABOVE, _MOST_KINDS = 0.9, 30  # of one person
-_MOST_CONTRASTED = 1500  # kinds of all people; the work grows with the cube
-_SHARPNESS, _RIDGE = 2.0, 0.04  # of the contrast's kernel
+_PRIOR_PEOPLE = 10  # shrinks the mean and scatter of a small cohort towards zero
+_BETWEEN, _WITHIN = 0.08, 3.0  # the weights of the between-person and the within-person scatter
+_COVERED_ABOVE, _MOST_PROTOTYPES = 0.9, 30  # of one person
+_MOST_CONTRASTED = 1500  # prototypes of all people; the work grows with the cube
+_SHARPNESS, _RIDGE = 2.0, 0.04  # of the kernel ridge regression
 _CONTRAST_SHARE = 0.6
 
 
 class Vectors(NamedTuple):
-    """One person's unit vectors, and how much each counts."""
+    """One person's unit vectors and their weights."""
 
     rows: Array
     weights: Array
@@ -33,27 +33,27 @@ class Matcher:
     centre: Array
     whitening: Array
     templates: Array
-    kinds: Array  # of beat, one person's after another's
-    first_kinds: Array
-    contrast: Array  # (kind, person), or empty
+    prototypes: Array  # one person's after another's
+    first_prototypes: Array
+    contrast: Array  # the kernel ridge coefficients as (prototype, person), or empty
 
     def __call__(self, vectors: Array) -> Array:
-        """As (vector, person): about 1 for a person's own beat, and 0 for an unrelated one.
+        """Scores as (vector, person), which are about 1 for a person's own beat and 0 for an unrelated one.
 
-        The nearest kind of beat lets a person have several rhythms or days. The contrast is a kernel ridge regression
-        from every kind to its owner, which weighs what tells a person from those most like them.
+        The nearest prototype lets a person have several morphologies or sessions. The contrast is a kernel ridge
+        regression from every prototype to its owner, which stresses what tells a person from their nearest neighbours.
         """
         vectors = unit((vectors - self.centre) @ self.whitening)
-        with_kinds = vectors @ self.kinds.T
-        nearest_kind = np.maximum.reduceat(with_kinds, self.first_kinds, axis=1)
-        likeness = (vectors @ self.templates.T + nearest_kind) / 2
+        cosines = vectors @ self.prototypes.T
+        nearest = np.maximum.reduceat(cosines, self.first_prototypes, axis=1)
+        similarity = (vectors @ self.templates.T + nearest) / 2
         if not self.contrast.size:
-            return likeness
-        return (1 - _CONTRAST_SHARE) * likeness + _CONTRAST_SHARE * _kernel(with_kinds) @ self.contrast
+            return similarity
+        return (1 - _CONTRAST_SHARE) * similarity + _CONTRAST_SHARE * _kernel(cosines) @ self.contrast
 
 
 def fit_matcher(people: Sequence[Vectors], *, as_cohort: bool) -> Matcher:
-    """Unless they are taken `as_cohort`, a person's scores do not depend on who else is enrolled."""
+    """Without `as_cohort` there is no whitening or contrast, so a person's scores do not depend on anyone else."""
     templates = np.array([own.template for own in people])
     centre, whitening = np.zeros_like(templates[0]), np.eye(templates.shape[1], dtype=np.float32)
     if as_cohort:
@@ -62,18 +62,20 @@ def fit_matcher(people: Sequence[Vectors], *, as_cohort: bool) -> Matcher:
     def whitened(vectors: Array) -> Array:
         return unit((vectors - centre) @ whitening)
 
-    most = min(_MOST_KINDS, _MOST_CONTRASTED // len(people)) if as_cohort else _MOST_KINDS
-    by_person = [_kinds(Vectors(whitened(own.rows), own.weights), most) for own in people]
-    kinds, counts = np.concatenate(by_person), np.array([len(own) for own in by_person])
+    most = min(_MOST_PROTOTYPES, _MOST_CONTRASTED // len(people)) if as_cohort else _MOST_PROTOTYPES
+    by_person = [_prototypes(Vectors(whitened(own.rows), own.weights), most) for own in people]
+    prototypes, counts = np.concatenate(by_person), np.array([len(own) for own in by_person])
     contrast = np.empty((0, 0), np.float32)
-    if as_cohort and len(kinds) <= _MOST_CONTRASTED:
+    if as_cohort and len(prototypes) <= _MOST_CONTRASTED:
         owners = np.repeat(np.eye(len(people)), counts, axis=0)
-        contrast = np.linalg.solve(_kernel(kinds @ kinds.T) + _RIDGE * np.eye(len(kinds)), owners).astype(np.float32)
-    return Matcher(centre, whitening, whitened(templates), kinds, np.cumsum(counts) - counts, contrast)
+        contrast = np.linalg.solve(
+            _kernel(prototypes @ prototypes.T) + _RIDGE * np.eye(len(prototypes)), owners
+        ).astype(np.float32)
+    return Matcher(centre, whitening, whitened(templates), prototypes, np.cumsum(counts) - counts, contrast)
 
 
 def _whitening(people: Sequence[Vectors], templates: Array) -> tuple[Array, Array]:
-    """Take out what the people share, such as their device, and damp the ways in which one person's beats vary."""
+    """The cohort's mean, which holds what the device adds, and a regularized within-class covariance normalization."""
     count, dimensions = templates.shape
     between = templates - templates.mean(axis=0)
     within = np.concatenate([_deviations(own) for own in people])
@@ -88,18 +90,18 @@ def _deviations(own: Vectors) -> Array:
     return (own.rows - shares @ own.rows) * np.sqrt(shares)[:, None]
 
 
-def _kinds(own: Vectors, most: int) -> Array:
-    """A few directions that leave none of a person's vectors far from all of them."""
+def _prototypes(own: Vectors, most: int) -> Array:
+    """Cluster a person's vectors about seeds that are chosen farthest first, and return the clusters' means."""
     seeds = [own.template]
     nearest = own.rows @ seeds[0]
     while len(seeds) < most:
         worst = np.argmax((1 - nearest) * np.sqrt(own.weights))
-        if nearest[worst] > _SAME_KIND_ABOVE:
+        if nearest[worst] > _COVERED_ABOVE:
             break
         seeds.append(own.rows[worst])
         nearest = np.maximum(nearest, own.rows @ seeds[-1])
-    kind = np.argmax(own.rows @ np.transpose(seeds), axis=1)
-    members = kind == np.unique(kind)[:, None]
+    cluster = np.argmax(own.rows @ np.transpose(seeds), axis=1)
+    members = cluster == np.unique(cluster)[:, None]
     return unit((members * own.weights) @ own.rows)
 
 

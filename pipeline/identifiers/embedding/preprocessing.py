@@ -1,4 +1,4 @@
-"""From beats to the few quiet shapes that stand for them."""
+"""The embedding's input: beats that are aligned, corrected for heart rate and ensemble-averaged."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,49 +14,48 @@ from ...ecg import Array
 from ...filters import as_rows, band_pass, interpolate, length_and_rate
 
 BAND_HZ = (0.7, 70.0)
-USUAL_INTERVAL_S = 0.8
+REFERENCE_RR_S = 0.8
 NEAR_QRS_S = (np.arange(-37, 38) / 250).astype(np.float32)
 _QRS_END_S = 0.05
 # Fridericia's cube root and Bazett's square root count from the QRS complex's onset. From its end, this lies between.
 _RATE_POWER = 0.6
-_OWN_BEFORE, _OWN_AFTER = 0.4, 0.66  # of the interval between beats. Beyond lie the neighbours' waves
-_BEATS_PER_RUN = 12
-_ALIKE_WITHIN, _SAME_ABOVE = 0.05, 0.97  # as correlations
-_MOST_SHAPES = 6  # of a run
+_OWN_BEFORE, _OWN_AFTER = 0.4, 0.66  # of the RR interval. Beyond lie the neighbours' waves
+_BEATS_PER_BLOCK = 12
+_CORRELATION_SCALE, _MERGE_ABOVE = 0.05, 0.97  # as correlations
+_MOST_AVERAGES = 6  # of a block
 
 
 def _offsets_s() -> Array:
-    """From P to T, and about twice as close together over the QRS complex."""
+    """The sampling grid from P to T, which is about twice as dense over the QRS complex."""
     times_s = np.linspace(-0.28, 0.44, 2000)
-    place = np.cumsum(1 + 1.3 * np.exp(-0.5 * (times_s / 0.06) ** 2))
-    return np.interp(np.linspace(place[0], place[-1], 128), place, times_s).astype(np.float32)
+    index = np.cumsum(1 + 1.3 * np.exp(-0.5 * (times_s / 0.06) ** 2))
+    return np.interp(np.linspace(index[0], index[-1], 128), index, times_s).astype(np.float32)
 
 
 OFFSETS_S = _offsets_s()
 
 
-class Shapes(NamedTuple):
-    """Mean beats, one for each kind of beat in each run, and how much each counts."""
+class Averages(NamedTuple):
+    """Ensemble-averaged beats, one for each morphology in each block of beats, and their weights."""
 
     rows: Array
     weights: Array
 
 
 def beat_rows(beats: Beats) -> Array:
-    """Each beat at `OFFSETS_S`, as it would be at the usual heart rate. It keeps its amplitude."""
+    """Each beat sampled at `OFFSETS_S`, with its QT interval corrected to 75 beats a minute. It keeps its amplitude."""
     return _rows_in_batch([beats])[0]
 
 
 def _rows_in_batch(found: Sequence[Beats]) -> list[Array]:
-    """Neighbours of one length and rate are taken together, which is faster."""
     groups = groupby(found, lambda beats: length_and_rate(beats.ecg))
-    return [rows for _, alike in groups for rows in _rows_together(list(alike))]
+    return [rows for _, group in groups for rows in _rows_of_group(list(group))]
 
 
 beat_rows.many = _rows_in_batch  # type: ignore[attr-defined]
 
 
-def _rows_together(found: Sequence[Beats]) -> list[Array]:
+def _rows_of_group(found: Sequence[Beats]) -> list[Array]:
     rate_hz = found[0].ecg.sample_rate_hz
     signals = band_pass(as_rows([beats.ecg for beats in found]), rate_hz, *BAND_HZ)
     marks = Marks.of([beats.times_s for beats in found], rate_hz)
@@ -73,21 +72,21 @@ def _rows_together(found: Sequence[Beats]) -> list[Array]:
 
 
 def local_intervals_s(beats: Beats) -> Array:
-    """The time between beats around each, as a column. The T wave follows it, and not a single interval."""
+    """The moving average of the RR interval at each beat, as a column. The QT interval follows this average."""
     before_s, after_s = beats.intervals_s
     intervals_s = ((before_s + after_s) / 2).clip(0.35, 1.6)
     return scipy.ndimage.uniform_filter1d(intervals_s, 15, mode="reflect")[:, None]
 
 
 def at_rate(offsets_s: Array, interval_s: Array) -> Array:
-    """Where the points at `offsets_s` in a beat at the usual rate lie in one at another."""
-    stretch = (interval_s / USUAL_INTERVAL_S) ** _RATE_POWER
+    """Map offsets in a beat at the reference heart rate to those in a beat with the RR interval `interval_s`."""
+    stretch = (interval_s / REFERENCE_RR_S) ** _RATE_POWER
     return offsets_s + np.maximum(offsets_s - _QRS_END_S, 0) * (stretch - 1)
 
 
-def at_usual_rate(offsets_s: Array, interval_s: Array) -> Array:
+def at_reference_rate(offsets_s: Array, interval_s: Array) -> Array:
     """The inverse of `at_rate`."""
-    return at_rate(offsets_s, USUAL_INTERVAL_S**2 / interval_s)
+    return at_rate(offsets_s, REFERENCE_RR_S**2 / interval_s)
 
 
 def own_span_s(interval_s: Array) -> tuple[Array, Array]:
@@ -95,9 +94,9 @@ def own_span_s(interval_s: Array) -> tuple[Array, Array]:
 
 
 def qrs_centres_s(near: Array) -> Array:
-    """The centre of each complex's slope energy as a column, from its values at `NEAR_QRS_S`.
+    """The centroid of each complex's slope energy, as a column, from its samples at `NEAR_QRS_S`.
 
-    Which of R and S is taller can change from one day to the next, and the peak then jumps. The centre does not.
+    Which of R and S is taller can change between sessions. The peak then jumps, but the centroid does not.
     """
     slopes = near[:, 2:] - near[:, :-2]
     energy = (slopes / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-30)) ** 2 + 1e-12
@@ -109,38 +108,41 @@ def qrs_centres_s(near: Array) -> Array:
     return centres_s
 
 
-def runs(rows: Array) -> list[Array]:
-    """Neighbouring beats, about as many at a time as a probe has."""
-    count = round(len(rows) / _BEATS_PER_RUN)
+def beat_blocks(rows: Array) -> list[Array]:
+    """Split consecutive beats into blocks of about as many as a probe has."""
+    count = round(len(rows) / _BEATS_PER_BLOCK)
     return np.array_split(rows, count) if count > 1 else [rows]
 
 
-def quiet_shapes(rows: Array) -> Shapes:
-    """The shapes of all the runs in `rows`. Most runs have one, and an ectopic beat or an artifact adds another."""
-    shapes, weights = zip(*(_remembered(run.tobytes()) for run in runs(rows.astype(np.float32))), strict=True)
-    return Shapes(np.concatenate(shapes), np.concatenate(weights))
+def ensemble_averages(rows: Array) -> Averages:
+    """The averages of every block of `rows`. Most blocks give one, and an ectopic beat or an artifact adds another."""
+    averages, weights = zip(
+        *(_cached_averages(block.tobytes()) for block in beat_blocks(rows.astype(np.float32))), strict=True
+    )
+    return Averages(np.concatenate(averages), np.concatenate(weights))
 
 
 @lru_cache(maxsize=4096)
-def _remembered(run: bytes) -> Shapes:
-    """The identifier, its refits without some people and the key scheme all ask for the same runs."""
-    return shapes_of_run(np.frombuffer(run, np.float32).reshape(-1, len(OFFSETS_S)))
+def _cached_averages(block: bytes) -> Averages:
+    """The identifier, its open-set refits and the key scheme all ask for the same blocks."""
+    return block_averages(np.frombuffer(block, np.float32).reshape(-1, len(OFFSETS_S)))
 
 
-def shapes_of_run(run: Array) -> Shapes:
-    """Each beat is averaged with those like it, and of the means that come out the same, one is kept.
+def block_averages(block: Array) -> Averages:
+    """Correlation-weighted ensemble averaging: each beat is averaged with those like it, and equal averages merge.
 
-    The commonest comes first. A beat counts for more the more are like it, so that a spoilt one counts for little.
+    The dominant morphology comes first. A beat's weight grows with the number like it, so a corrupted one counts
+    little.
     """
-    alike = np.exp((_correlations(run) - 1) / _ALIKE_WITHIN)
-    np.fill_diagonal(alike, 1)  # even for a flat row
-    support = alike.sum(axis=1)
-    shares = alike * support
-    means = shares @ run / shares.sum(axis=1, keepdims=True)
-    stand_in = np.argmax((_correlations(means) > _SAME_ABOVE) * support, axis=1)
-    weights = np.bincount(stand_in, np.sqrt(support - 0.9))
-    kept = np.argsort(-weights, kind="stable")[: min(_MOST_SHAPES, np.count_nonzero(weights))]
-    return Shapes(means[kept], weights[kept].astype(np.float32))
+    similarity = np.exp((_correlations(block) - 1) / _CORRELATION_SCALE)
+    np.fill_diagonal(similarity, 1)  # even for a flat row
+    support = similarity.sum(axis=1)
+    shares = similarity * support
+    means = shares @ block / shares.sum(axis=1, keepdims=True)
+    representative = np.argmax((_correlations(means) > _MERGE_ABOVE) * support, axis=1)
+    weights = np.bincount(representative, np.sqrt(support - 0.9))
+    kept = np.argsort(-weights, kind="stable")[: min(_MOST_AVERAGES, np.count_nonzero(weights))]
+    return Averages(means[kept], weights[kept].astype(np.float32))
 
 
 def _correlations(rows: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The best attacks that we know on each scheme, by someone who has one helper and other people's recordings."""
+"""Offline guessing attacks on each scheme, by an attacker who has the helper data and other people's recordings."""
 
 from collections.abc import Callable, Sequence
 
@@ -25,13 +25,13 @@ _ATTACKS: dict[type, Callable[..., Array]] = {
 def guesses_needed(
     scheme: KeyScheme, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
-    """The place of the victim's key in each of the orders in which a guesser might try keys."""
+    """The rank of the victim's key in each of the orders in which an attacker might try keys."""
     return _ATTACKS.get(type(scheme), guess_by_sampling)(scheme, population, helper, others, victim, rng)
 
 
-def by_best_order(guesses: Sequence[Array]) -> Array:
-    """From (person, order), the guesses within which one key falls, two fall, and so on, under the order best for that.
+def under_best_order(guesses: Sequence[Array]) -> Array:
+    """From ranks as (person, order), the guesses within which 1, 2, ... keys fall, under the best order for each.
 
-    Taking the best order for each person would credit the guesser with knowing them.
+    Taking the best order for each person would credit the attacker with knowing them.
     """
     return np.sort(guesses, axis=0).min(axis=1) if len(guesses) else np.empty(0)

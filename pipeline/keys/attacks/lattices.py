@@ -1,4 +1,4 @@
-"""Guess a lattice's key: try the points that the offset leaves, from where people are densest outwards."""
+"""The guessing attack on a lattice key: try the shifted lattice's points in order of the population's density."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,26 +11,26 @@ from .. import e8
 from ..lattice import JITTER, Lattice
 from ..population import directions
 from ..protocol import Arrays
-from .sampling import thinned
+from .sampling import resampled
 
 _BEAMS, _ENOUGH_AHEAD = (1000, 12_000), 12
 _STEPS = np.arange(-3, 4)
-_PRIOR_PEOPLE = 8  # who spread alike in all directions
-_KERNEL_SHARES = (1.0, 0.7, 0.5, 0.35, 0.2)  # of the covariance. The first is one Gaussian, the last nearly a list
+_PRIOR_PEOPLE = 8  # the weight of an isotropic prior
+_KERNEL_SHARES = (1.0, 0.7, 0.5, 0.35, 0.2)  # of the covariance. The first is one Gaussian, the last the narrowest
 _MOST_KERNELS = 1000
 _BLOCK = 2**15  # pairs of point and kernel at a time, which stay in the CPU's cache
 
 
-class Crowd(NamedTuple):
-    """Other people's points, as a Gaussian and as kernels around each."""
+class Density(NamedTuple):
+    """A Gaussian fitted to other people's points, and kernel density estimates about them."""
 
     points: Array
     mean: Array
     covariance: Array
 
     @classmethod
-    def of(cls, points: Array, mean: Array, spread: float) -> "Crowd":
-        """`mean` and `spread` are what a guesser would take with no one to go by."""
+    def of(cls, points: Array, mean: Array, spread: float) -> "Density":
+        """Fit the points, with `mean` and `spread` as the attacker's prior."""
         mean = (points.sum(axis=0) + mean) / (len(points) + 1)
         scatter = (points - mean).T @ (points - mean)
         variance = (np.trace(scatter) + spread**2) / (len(points) + 1) / len(mean)
@@ -56,34 +56,34 @@ class Crowd(NamedTuple):
 def guess_lattice(
     scheme: Lattice, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
-    """The guesses that each order takes. The guesser knows that keys lie in a thin shell."""
+    """The key's rank in each order. The attacker knows that keys lie in a thin spherical shell."""
     size, offset = 1 / float(helper["cell"]), e8.points_at(helper["offset"])
-    crowd = Crowd.of(size * directions(helper, others), np.zeros_like(offset), size)
+    density = Density.of(size * directions(helper, others), np.zeros_like(offset), size)
 
     def log_odds(points: Array) -> Array:
         odds = np.tile(log_shell(helper, points), (len(_KERNEL_SHARES), 1))
         in_shell = np.isfinite(odds[0])  # most points are not, and need no density
-        odds[:, in_shell] += crowd.log_densities(size * unit(points[in_shell]))
+        odds[:, in_shell] += density.log_densities(size * unit(points[in_shell]))
         return odds
 
-    return count_guesses(crowd, log_odds, offset, size * directions(helper, victim), rng)
+    return count_guesses(density, log_odds, offset, size * directions(helper, victim), rng)
 
 
 def log_shell(helper: Arrays, points: Array) -> Array:
-    """How likely a key is to lie as far from the centre as each point, for the room that there is so far out."""
+    """The log density of the key's distance from the centre at each point, per unit area of that sphere."""
     lengths = np.linalg.norm(points, axis=1)
-    off, room = lengths - 1 / helper["cell"], (points.shape[1] - 1) * np.log(lengths + 1e-9)
+    off, log_area = lengths - 1 / helper["cell"], (points.shape[1] - 1) * np.log(lengths + 1e-9)
     if "halves" not in helper:
-        return np.where(np.abs(off) <= JITTER + 1e-4, -room, -np.inf)
+        return np.where(np.abs(off) <= JITTER + 1e-4, -log_area, -np.inf)
     rounding = e8.SECOND_MOMENT / 4
     off -= (points.shape[1] - 1) * rounding * helper["cell"] / 2
-    return -(off**2) / (2 * (JITTER**2 / 3 + rounding)) - room
+    return -(off**2) / (2 * (JITTER**2 / 3 + rounding)) - log_area
 
 
 def likely_points(
     mean: Array, covariance: Array, offset: Array, most: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Points of the moved lattice under a Gaussian, and how many each stands for."""
+    """Sample the shifted lattice under a Gaussian by beam search. Returns the points and how many each stands for."""
     to_basis = e8.coordinates_of(np.eye(len(mean)))[:, ::-1]  # from the last, which alone sets the last axis
     factor = np.linalg.cholesky(to_basis.T @ covariance @ to_basis)
     # Up to the axis in hand these are whole numbers, and past it what is expected given those.
@@ -93,23 +93,23 @@ def likely_points(
         expected = coordinates[:, [axis]]
         # A wide spread is sampled at every so many points, from a random one of them.
         first = np.rint(expected) + rng.integers(stride, size=expected.shape) - stride // 2
-        surprises = (first + stride * steps - expected) / spread
-        odds = (log_odds[:, None] - surprises**2 / 2).ravel()
-        places, counts = thinned(np.repeat(stride * counts, len(steps)), odds, most, rng)
-        coordinates = coordinates.take(places // len(steps), axis=0)
-        coordinates += np.einsum("i,j->ij", surprises.take(places), factor[:, axis])
-        log_odds = odds[places]
+        z_scores = (first + stride * steps - expected) / spread
+        odds = (log_odds[:, None] - z_scores**2 / 2).ravel()
+        kept, counts = resampled(np.repeat(stride * counts, len(steps)), odds, most, rng)
+        coordinates = coordinates.take(kept // len(steps), axis=0)
+        coordinates += np.einsum("i,j->ij", z_scores.take(kept), factor[:, axis])
+        log_odds = odds[kept]
     return e8.points_at(np.rint(coordinates[:, ::-1])) + offset, counts
 
 
 def count_guesses(
-    crowd: Crowd, log_odds: Callable[[Array], Array], offset: Array, victim: Array, rng: np.random.Generator
+    density: Density, log_odds: Callable[[Array], Array], offset: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
-    """The order is the guesser's alone. The victim only says where to stop counting, and how widely to sample."""
+    """The order is the attacker's alone. The victim's key only sets where counting stops, and the sample's width."""
     key = e8.nearest(victim - offset) + offset
-    widening = max(1, np.mean(crowd.whitened(key) ** 2))
+    widening = max(1, np.mean(density.whitened(key) ** 2))
     for most in _BEAMS:
-        points, counts = likely_points(crowd.mean, widening * crowd.covariance, offset, most, rng)
+        points, counts = likely_points(density.mean, widening * density.covariance, offset, most, rng)
         odds = log_odds(np.vstack([key, points]))
         is_ahead = (odds[:, 1:] > odds[:, :1]) & (np.abs(points - key).max(axis=1) > 0.1)
         is_exact = counts[np.argsort(-odds[1, 1:])[:_ENOUGH_AHEAD]].max() < 1.5

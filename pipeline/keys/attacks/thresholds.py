@@ -1,7 +1,7 @@
-"""Guess an IOMBA key, one feature after another, under a Gaussian with the features' full covariance.
+"""The guessing attack on an IOMBA key: a beam search over its features, under a full-covariance Gaussian.
 
-The helper data says much. A feature is left out when it lies near zero, its bits say which thresholds it is clear of,
-and those thresholds say how wide its margin is.
+The helper data leaks much. A feature is left out when it lies near zero, its number of bits says which thresholds it is
+clear of, and those thresholds give its margin.
 """
 
 from functools import lru_cache
@@ -13,12 +13,12 @@ from ...ecg import Array
 from ..iomba import Iomba
 from ..protocol import Arrays
 from ..quantizer import allocate, thresholds
-from .sampling import thinned
+from .sampling import resampled
 
 _VALUES = np.linspace(-4.975, 4.975, 200)
 _MARGINS = np.geomspace(0.02, 4, 60)
 _MARGIN_SPREAD = 0.6  # of the logarithm, between one person's features
-_RIDGES = (0.01, 0.08)  # for the ways to differ that so few people do not show
+_RIDGES = (0.01, 0.08)  # regularize a covariance that is estimated from few people
 _LEAST_ODDS = 1e-3  # of a value that the helper data seems to rule out
 _BEAM, _TEMPER = 600, 0.8
 
@@ -31,7 +31,7 @@ class _Feature(NamedTuple):
 def guess_iomba(
     scheme: Iomba, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
-    """The guesses that each order takes."""
+    """The key's rank in each order."""
     others, victim = (
         (x[..., population["features"]] - population["mean"]) / population["scale"] for x in (others, victim)
     )
@@ -53,8 +53,8 @@ def _features(alpha: float, is_used: Array, helper: Arrays, victim: Array) -> li
         for index, count in enumerate(bits)
         if count > 1
     }
-    usual = np.median(_MARGINS[list(shown.values())]) * 1.5 if shown else 1.0
-    unknown = np.exp(-0.5 * (np.log(_MARGINS / usual) / _MARGIN_SPREAD) ** 2)
+    typical = np.median(_MARGINS[list(shown.values())]) * 1.5 if shown else 1.0
+    unknown = np.exp(-0.5 * (np.log(_MARGINS / typical) / _MARGIN_SPREAD) ** 2)
     features = []
     for index, count in enumerate(bits):
         margins = np.abs(np.arange(len(_MARGINS)) - shown[index]) <= 1 if index in shown else unknown
@@ -78,15 +78,13 @@ def _guesses(features: list[_Feature], covariance: Array, rng: np.random.Generat
     counts, is_victims = np.ones(1), np.ones(1, bool)
     for fits, own_cell in features:
         variance, cells = covariance[0, 0], len(fits)
-        place = np.clip(np.rint((means[:, 0] - _VALUES[0]) / (_VALUES[1] - _VALUES[0])), 0, len(_VALUES) - 1).astype(
-            int
-        )
-        mass, mean, spread = (table[place] for table in _given_cell(fits, variance))
+        grid = np.clip(np.rint((means[:, 0] - _VALUES[0]) / (_VALUES[1] - _VALUES[0])), 0, len(_VALUES) - 1).astype(int)
+        mass, mean, spread = (table[grid] for table in _given_cell(fits, variance))
         odds = log_odds[:, None] + np.log(mass)
-        kept, counts = thinned(np.repeat(counts, cells), _TEMPER * odds[1:].ravel(), _BEAM, rng)
+        kept, counts = resampled(np.repeat(counts, cells), _TEMPER * odds[1:].ravel(), _BEAM, rng)
         is_victims = is_victims[kept // cells] & (kept % cells == own_cell)
         rows, gain = np.append(own_cell, kept + cells), covariance[0, 1:] / variance
-        moves = mean.ravel()[rows] - _VALUES[place][rows // cells]
+        moves = mean.ravel()[rows] - _VALUES[grid][rows // cells]
         means = means[rows // cells, 1:] + np.outer(moves, gain).astype(np.float32)
         log_odds = odds.ravel()[rows]
         left = np.average(spread.ravel()[rows[1:]], weights=counts * np.exp(log_odds[1:] - log_odds[1:].max()))

@@ -1,4 +1,4 @@
-"""Keep checking that a stream is one person's."""
+"""Continuous authentication of a stream against one enrolled person."""
 
 import os
 import sys
@@ -18,7 +18,7 @@ from ...files import ReadOptions, read_ecg
 from ..gallery import enrolled_ecg
 from ..recordings import PathLike, received_beats
 from .lines import pieces_of, text_rows
-from .seconds import in_real_time, never_stalling, seconds_of
+from .seconds import in_real_time, seconds_of, with_stalls_as_gaps
 
 if TYPE_CHECKING:
     from ....instruments import BenchFile
@@ -46,7 +46,7 @@ def live(
 ) -> Iterator[Status]:
     """A status for each second of `stream`, which rests on nothing later than that second.
 
-    A recording or its file is played in real time, or at once with `fast`. Pieces from an iterable are taken as they
+    A recording or its file is played in real time, or at once with `fast`. Segments from an iterable are taken as they
     come. With no stream it is the bench's ECG board if there is one, and otherwise standard input, as it is with "-".
     With settings, changes, or a bench that has a generator, the stream passes through the body first.
     """
@@ -83,7 +83,7 @@ def _seconds(stream: Stream, file: "BenchFile | None", options: ReadOptions, fas
         from ....instruments.drivers.ecg_board import board_rows
 
         options = ReadOptions(sample_rate_hz=board.sample_rate_hz, time_unit=board.time_unit)
-        return never_stalling(seconds_of(pieces_of(board_rows(file), options, "the ECG board")))
+        return with_stalls_as_gaps(seconds_of(pieces_of(board_rows(file), options, "the ECG board")))
     if stream is None or str(stream if isinstance(stream, str | os.PathLike) else "") == "-":
         if sys.stdin.isatty():
             raise ValueError(
@@ -91,7 +91,7 @@ def _seconds(stream: Stream, file: "BenchFile | None", options: ReadOptions, fas
             )
         # Not sys.stdin's own buffer, whose lock a reader that waits would still hold when Python exits.
         rows = text_rows(open(sys.stdin.fileno(), "rb", closefd=False), options.decimal)  # noqa: SIM115
-        return never_stalling(seconds_of(pieces_of(rows, options, "standard input")))
+        return with_stalls_as_gaps(seconds_of(pieces_of(rows, options, "standard input")))
     if isinstance(stream, str | os.PathLike):
         stream = read_ecg(Path(stream), options)
     if isinstance(stream, Ecg):

@@ -1,4 +1,4 @@
-"""Any source of ECG as a stream of seconds."""
+"""Turn any source of ECG into a stream of one-second segments."""
 
 import contextlib
 import queue
@@ -10,31 +10,31 @@ import numpy as np
 
 from ....pipeline.ecg import Ecg
 
-_PATIENCE_S = 1.5  # with nothing arriving, after which time goes on without the source
+_STALL_TIMEOUT_S = 1.5  # after this long without samples, the stream goes on with gaps
 _QUEUED = 64
 
 
-def seconds_of(pieces: Iterable[Ecg]) -> Iterator[Ecg]:
-    """The same samples a second at a time, and what is left over last."""
-    waiting = np.empty(0, np.float32)
+def seconds_of(segments: Iterable[Ecg]) -> Iterator[Ecg]:
+    """Regroup the samples into whole seconds. The remainder comes last."""
+    buffered = np.empty(0, np.float32)
     rate_hz = 0.0
     seconds = 0
-    for piece in pieces:
-        if not isinstance(piece, Ecg) or piece.sample_rate_hz != (rate_hz := rate_hz or piece.sample_rate_hz):
+    for segment in segments:
+        if not isinstance(segment, Ecg) or segment.sample_rate_hz != (rate_hz := rate_hz or segment.sample_rate_hz):
             raise ValueError(
                 "a stream is a series of Ecg objects with one sample rate. Wrap each as Ecg(samples, rate)."
             )
-        waiting = np.concatenate([waiting, piece.samples]) if len(waiting) else piece.samples
-        while len(waiting) >= (count := round((seconds + 1) * rate_hz) - round(seconds * rate_hz)):
-            yield Ecg(waiting[:count], rate_hz)
-            waiting = waiting[count:]
+        buffered = np.concatenate([buffered, segment.samples]) if len(buffered) else segment.samples
+        while len(buffered) >= (count := round((seconds + 1) * rate_hz) - round(seconds * rate_hz)):
+            yield Ecg(buffered[:count], rate_hz)
+            buffered = buffered[count:]
             seconds += 1
-    if len(waiting):
-        yield Ecg(waiting, rate_hz)
+    if len(buffered):
+        yield Ecg(buffered, rate_hz)
 
 
 def in_real_time(seconds: Iterable[Ecg]) -> Iterator[Ecg]:
-    """Each at the moment when its last sample would have been taken."""
+    """Yield each second at the moment when its last sample would have been taken."""
     due_s = time.monotonic()
     for second in seconds:
         due_s += second.duration_s
@@ -42,13 +42,13 @@ def in_real_time(seconds: Iterable[Ecg]) -> Iterator[Ecg]:
         yield second
 
 
-def never_stalling(seconds: Iterator[Ecg]) -> Iterator[Ecg]:
-    """A source that stops without ending gives gaps, so that no one stays accepted on the strength of silence."""
+def with_stalls_as_gaps(seconds: Iterator[Ecg]) -> Iterator[Ecg]:
+    """Yield gaps while the source stalls, so that no one stays accepted on a stream that has gone silent."""
     arrived: queue.Queue[Ecg | Exception | None] = queue.Queue(_QUEUED)
-    unwanted = threading.Event()
+    closed = threading.Event()
 
     def hand_over(item: Ecg | Exception | None) -> bool:
-        while not unwanted.is_set():
+        while not closed.is_set():
             with contextlib.suppress(queue.Full):
                 arrived.put(item, timeout=0.1)
                 return True
@@ -70,8 +70,8 @@ def never_stalling(seconds: Iterator[Ecg]) -> Iterator[Ecg]:
             yield item
             last = item
             try:
-                item = arrived.get(timeout=1 if last.gaps.all() else _PATIENCE_S)
+                item = arrived.get(timeout=1 if last.gaps.all() else _STALL_TIMEOUT_S)
             except queue.Empty:
                 item = last.with_samples(np.full(round(last.sample_rate_hz), np.nan))
     finally:
-        unwanted.set()
+        closed.set()

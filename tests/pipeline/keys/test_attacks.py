@@ -6,13 +6,13 @@ from scipy.stats import chi2
 
 from galvanic.pipeline import find_beats, synthetic_cohort
 from galvanic.pipeline.keys import Iomba, Lattice, e8
-from galvanic.pipeline.keys.attacks import by_best_order, guesses_needed
+from galvanic.pipeline.keys.attacks import guesses_needed, under_best_order
 from galvanic.pipeline.keys.attacks.lattices import likely_points
 from galvanic.pipeline.keys.attacks.sampling import guess_by_sampling
 from galvanic.pipeline.keys.population import fit_population
 from galvanic.pipeline.keys.quantizer import allocate
-from galvanic.pipeline.keys.sealing import disguise_of
-from galvanic.pipeline.scoring.keys import enrol_keys, fallen, guesses_bits
+from galvanic.pipeline.keys.sealing import secret_transform
+from galvanic.pipeline.scoring.keys import enrol_keys, guessed_within, guesses_bits
 
 
 @pytest.mark.parametrize("radius", [1.2, 1.8])
@@ -48,7 +48,7 @@ def test_an_attack_that_gives_up_states_no_strength():
     rng = np.random.default_rng(0)
     guesses = guesses_needed(Signs(), {}, {}, rng.normal(size=(100, 40)), rng.normal(size=40), rng)
     assert np.isnan(guesses_bits(guesses))
-    assert fallen(guesses, 10_000).pct == 0
+    assert guessed_within(guesses, 10_000).pct == 0
 
 
 @pytest.mark.parametrize(("independent", "copies"), [(2, 15), (12, 1), (12, 3)])
@@ -59,7 +59,9 @@ def test_an_iomba_key_is_as_strong_as_its_independent_signs(independent, copies)
     counts, limits = allocate(everyone[0], np.ones(features), 1.5)
     assert counts.tolist() == [1] * features
     helper = population | {"bits": counts, "thresholds": limits}
-    guesses = by_best_order([guesses_needed(Iomba(), population, helper, everyone[9:], x, rng) for x in everyone[:9]])
+    guesses = under_best_order(
+        [guesses_needed(Iomba(), population, helper, everyone[9:], x, rng) for x in everyone[:9]]
+    )
     assert guesses_bits(guesses) == pytest.approx(independent - 1, abs=1.2)
 
 
@@ -71,7 +73,7 @@ def test_the_lattices_attack_counts_about_the_guesses_that_trying_invented_peopl
         helper = scheme.helper_for(population, victim, rng)
         ours.append(guesses_needed(scheme, population, helper, others, victim, rng))
         blind.append(guess_by_sampling(scheme, population, helper, others, victim, rng))
-    assert guesses_bits(by_best_order(ours)) == pytest.approx(guesses_bits(by_best_order(blind)), abs=1)
+    assert guesses_bits(under_best_order(ours)) == pytest.approx(guesses_bits(under_best_order(blind)), abs=1)
 
 
 def test_in_a_large_cohort_a_sample_is_attacked_by_someone_who_knows_everyone_else(monkeypatch):
@@ -90,7 +92,7 @@ def test_in_a_large_cohort_a_sample_is_attacked_by_someone_who_knows_everyone_el
 
 
 def test_the_guesser_cannot_choose_an_order_for_each_victim():
-    assert by_best_order([np.array([1, 50]), np.array([90, 1])]).tolist() == [1, 50]
+    assert under_best_order([np.array([1, 50]), np.array([90, 1])]).tolist() == [1, 50]
 
 
 def test_fewer_impostors_or_more_tries_make_a_stronger_key():
@@ -112,11 +114,14 @@ def test_a_search_of_hearts_ties_two_disguised_helpers_together_only_where_the_h
     monkeypatch.setattr(linkage, "_LISTED", 2000)
     rng = np.random.default_rng(0)
     everyone = rng.normal(size=(108, 24)) / np.arange(1, 25) ** 0.7
-    population, disguises = fit_population(everyone[8:]), [disguise_of(b"1234", salt) for salt in (b"one", b"two")]
+    population, transforms = (
+        fit_population(everyone[8:]),
+        [secret_transform(b"1234", salt) for salt in (b"one", b"two")],
+    )
 
     def evidence(scheme, own):
-        one, *seconds = (scheme.helper_for(population, own, rng, disguise) for disguise in disguises)
-        return linkage.shared_heart_bits(one, seconds, everyone[8:], rng)
+        one, *seconds = (scheme.helper_for(population, own, rng, transform) for transform in transforms)
+        return linkage.linkage_evidence_bits(one, seconds, everyone[8:], rng)
 
     weak, usual = (np.mean([evidence(scheme, own) for own in everyone[:8]]) for scheme in (Lattice(15, 4), Lattice()))
     assert weak > 1

@@ -6,10 +6,10 @@ import pytest
 from galvanic.pipeline.identifiers.embedding.encoders import unit
 from galvanic.pipeline.keys import Lattice, e8
 from galvanic.pipeline.keys.population import directions, fit_population, radius_for
-from galvanic.pipeline.keys.sealing import disguise_of, seal, unseal_any
+from galvanic.pipeline.keys.sealing import seal, secret_transform, unseal_any
 from galvanic.pipeline.legacy.lattice import fit_cells, narrowest_cell
 
-DISGUISE = disguise_of(b"1234", b"salt")
+TRANSFORM = secret_transform(b"1234", b"salt")
 
 
 def people(count, seed):
@@ -39,12 +39,12 @@ def test_a_recording_tries_as_many_keys_as_was_asked_on_average():
     assert np.mean([len(scheme.candidates(helper, each)) for each in people(200, 2)]) == pytest.approx(8, rel=0.1)
 
 
-@pytest.mark.parametrize("disguise", [None, DISGUISE], ids=["open", "disguised"])
-def test_a_run_counts_just_the_recordings_whose_tries_hold_the_key(disguise):
+@pytest.mark.parametrize("transform", [None, TRANSFORM], ids=["open", "transformed"])
+def test_a_run_counts_just_the_recordings_whose_tries_hold_the_key(transform):
     scheme, population, rng = Lattice(), fit_population(people(100, 0)), np.random.default_rng(0)
     reached = []
     for own in people(12, 1):
-        helper, later = scheme.helper_for(population, own, rng, disguise), own + rng.normal(0, 0.15, (8, 40))
+        helper, later = scheme.helper_for(population, own, rng, transform), own + rng.normal(0, 0.15, (8, 40))
         key = scheme.bits(helper, own[None])[0].tolist()
         reached += [key in scheme.candidates(helper, each).tolist() for each in later]
         assert scheme.reaches(helper, own, later).tolist() == reached[-8:]

@@ -13,7 +13,7 @@ from galvanic.testbed.tools import gallery_files
 from galvanic.testbed.tools.bench import write_series
 from galvanic.testbed.tools.gallery_files import load_gallery
 from galvanic.testbed.tools.recordings import usable_ecg, vectors_of
-from galvanic.testbed.tools.templates import Calibration, Gallery, Sample
+from galvanic.testbed.tools.templates import Calibration, Gallery, Template
 
 COHORT = synthetic_cohort(10, 4)
 
@@ -99,13 +99,13 @@ def test_an_update_is_opt_in_takes_a_new_confident_match_and_can_be_undone(galva
 
 def at_angle(degrees):
     vector = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
-    return Sample(Ecg(np.full(3, degrees), 1), np.array([vector, -vector]))
+    return Template(Ecg(np.full(3, degrees), 1), np.array([vector, -vector]))
 
 
 def test_small_steps_cannot_walk_a_template_to_an_impostor():
     gallery = Gallery({"ann": [at_angle(0)]}, calibration=Calibration(np.cos(np.radians(40)), 1, 99))
     for degrees in range(2, 90, 2):
-        gallery = gallery.learning("ann", at_angle(degrees), -1) or gallery
+        gallery = gallery.updated_with("ann", at_angle(degrees), -1) or gallery
     angles = [sample.ecg.samples[0] for sample in gallery.people["ann"]]
     assert (angles[0], len(angles)) == (0, 6)
     assert max(angles) < 40
@@ -130,7 +130,7 @@ def test_calibration_takes_a_folder_of_others_and_says_how_many_it_needs(galvani
 def test_a_calibrated_gallery_meets_its_rate_on_real_strangers(real_ecg):
     def sample(piece):
         ecg = usable_ecg(piece.recording.ecg.between(0, 10), None)
-        return Sample(ecg, vectors_of(ecg, IDENTIFIERS["cosine"]))
+        return Template(ecg, vectors_of(ecg, IDENTIFIERS["cosine"]))
 
     split = split_recordings(load_database("ecgiddb", people=80), "next-record", np.random.default_rng(0))
     gallery = Gallery({piece.recording.person: [sample(piece)] for piece in split.enrolment[::2]}).calibrated()

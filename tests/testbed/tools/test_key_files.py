@@ -65,12 +65,12 @@ def test_enrolling_one_recording_again_gives_a_guesser_nothing_new(tmp_path):
 
 def test_a_damaged_helper_file_is_refused_and_an_altered_one_gives_no_key(tmp_path):
     enroll_key(FIRST[0], path := tmp_path / "h.json")
-    facts = json.loads(path.read_text())
-    for field in facts:
-        path.write_text(json.dumps(facts | {field: facts[field] * 2}))
+    stored = json.loads(path.read_text())
+    for field in stored:
+        path.write_text(json.dumps(stored | {field: stored[field] * 2}))
         with pytest.raises(ValueError, match=r"damaged|Upgrade|not a galvanic"):
             recover_key(FIRST[0], path)
-    altered = facts | {"radius": facts["radius"] * 1.001}
+    altered = stored | {"radius": stored["radius"] * 1.001}
     path.write_text(json.dumps(altered | {"checksum": key_files._checksum(altered)}))
     assert recover_key(FIRST[0], path) is None
 

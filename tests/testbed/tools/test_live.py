@@ -21,7 +21,7 @@ RATE_HZ = 360
 
 
 @pytest.fixture(scope="module")
-def hearts():
+def people():
     first = {}
     for recording in synthetic_cohort(2, 4):
         first.setdefault(recording.person, recording.ecg)
@@ -29,15 +29,15 @@ def hearts():
 
 
 @pytest.fixture(scope="module")
-def gallery(hearts, tmp_path_factory):
+def gallery(people, tmp_path_factory):
     path = tmp_path_factory.mktemp("live") / "one.gallery"
-    enroll(path, "ann", hearts[0].between(0, 40))
+    enroll(path, "ann", people[0].between(0, 40))
     return path
 
 
 @pytest.fixture
-def ann(hearts):
-    return hearts[0].between(60, 72).samples
+def ann(people):
+    return people[0].between(60, 72).samples
 
 
 def states(gallery, *parts, **options):
@@ -45,8 +45,8 @@ def states(gallery, *parts, **options):
     return "".join(status.state[0] for status in live(gallery, "ann", stream, fast=True, **options))
 
 
-def test_the_owner_is_accepted_soon_and_a_swap_locks(gallery, hearts, ann):
-    bo = hearts[1].between(60, 72).samples
+def test_the_owner_is_accepted_soon_and_a_swap_locks(gallery, people, ann):
+    bo = people[1].between(60, 72).samples
     seen = states(gallery, ann, bo, ann)
     assert (set(seen[4:12]), set(seen[17:24]), set(seen[30:])) == ({"a"}, {"l"}, {"a"})
     assert "a" not in states(gallery, bo)
@@ -65,7 +65,7 @@ def test_an_artifact_is_ridden_out_and_a_lost_signal_locks(gallery, ann, size):
     assert set(states(gallery, nothing)) == {"w"}
 
 
-def test_a_status_rests_on_nothing_later_however_the_stream_is_cut(gallery, hearts, ann):
+def test_a_status_rests_on_nothing_later_however_the_stream_is_cut(gallery, people, ann):
     def pieces(samples, size):
         for start in range(0, len(samples), size):
             taken.append(start + size)
@@ -83,7 +83,7 @@ def test_memory_stays_flat(gallery, ann):
 
     def held_after(count):
         list(itertools.islice(stream, count))
-        preprocessing._remembered.cache_clear()  # it is bounded, but would take half an hour to fill
+        preprocessing._cached_averages.cache_clear()  # it is bounded, but would take half an hour to fill
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
