@@ -15,7 +15,7 @@ import scipy
 
 from ..waveform import Array, fast_length
 from .modems import Modem
-from .modems.chips import chips
+from .modems.chips import RANGES_PER_OCTAVE, chips, full_scale
 
 SAMPLES_PER_SYMBOL = 2
 ROLL_OFF = 0.35
@@ -23,21 +23,16 @@ SILENCE, SYNC, RANGE, PREAMBLE = 24, 128, 128, 16  # in symbols
 _HADAMARD = reduce(np.kron, [np.array([[1, 1], [1, -1]], np.float32)] * int(math.log2(RANGE)))
 # Orthogonal words and their negatives: the most robust way to send eight bits.
 RANGE_WORDS = np.vstack([_HADAMARD, -_HADAMARD]) * (2 * chips("range", RANGE).astype(np.float32) - 1)
-_RANGES_PER_OCTAVE = 4
 _LONGEST_STRETCH = 200
 
 
 def range_code(samples: Array) -> int:
     """The smallest full scale that holds `samples`."""
     peak = max(float(np.abs(samples).max()), full_scale(0))
-    code = math.ceil(_RANGES_PER_OCTAVE * math.log2(peak)) + RANGE
+    code = math.ceil(RANGES_PER_OCTAVE * math.log2(peak)) + RANGE
     if code >= len(RANGE_WORDS):
         raise ValueError(f"a sample of {peak:g} is beyond the link's range. Check the recording's unit.")
     return code
-
-
-def full_scale(code: int) -> float:
-    return 2 ** ((code - RANGE) / _RANGES_PER_OCTAVE)
 
 
 @dataclass(frozen=True, eq=False)

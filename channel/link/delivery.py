@@ -9,8 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..waveform import Array, Waveform, energy
-from .burst import Layout, full_scale
-from .modems import Modem
+from .burst import Layout
+from .modems import Modem, range_mask
+from .modems.chips import full_scale
 from .quality import Quality, fit_filter
 from .synchronize import Lock, synchronize
 
@@ -34,6 +35,7 @@ class Sent:
 class Arrival(NamedTuple):
     sent: Sent
     received: Waveform
+    modem: Modem | None = None  # on a secured link, the receiver's own, with whatever key it has
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +78,8 @@ def deliver_each(counts: Sequence[int], arrivals: Iterable[Iterable[Arrival]], *
         while batch := list(islice(alike, max(1, _BATCH_SAMPLES // max(1, form.samples)))):
             layout = batch[0][1].sent.layout
             locks = synchronize([arrival.received for _, arrival in batch], layout, tracking=tracking)
-            for (index, (sent, _)), lock in zip(batch, locks, strict=True):
-                frames, quality = _demodulate(sent, lock)
+            for (index, (sent, _, modem)), lock in zip(batch, locks, strict=True):
+                frames, quality = _demodulate(sent, lock, modem or sent.layout.modem)
                 own = samples[index][sent.place]
                 own[:] = frames.ravel()[: len(own)]
                 parts[index].append(
@@ -101,10 +103,9 @@ class _Form(NamedTuple):
         return cls(layout.modem, layout.frames, len(received.samples), received.sample_rate_hz, received.carrier_hz)
 
 
-def _demodulate(sent: Sent, lock: Lock | None) -> tuple[Array, Quality]:
+def _demodulate(sent: Sent, lock: Lock | None, modem: Modem) -> tuple[Array, Quality]:
     """The frames come from the layout and the lock alone. What was sent serves only to score them."""
     layout = sent.layout
-    modem = layout.modem
     meant = layout.payload(sent.symbols)
     bits = modem.bits(meant)
     if lock is None:
@@ -113,7 +114,8 @@ def _demodulate(sent: Sent, lock: Lock | None) -> tuple[Array, Quality]:
         return nothing, guessed
 
     payload = layout.payload(lock.symbols)
-    frames = modem.decode(payload, lock.range_code) * full_scale(lock.range_code)
+    code = lock.range_code ^ range_mask(modem)
+    frames = modem.decode(payload, code) * full_scale(code)
     at_carrier, noise_power = fit_filter(sent.symbols, lock.symbols)
     return frames, Quality(
         frames=layout.frames,

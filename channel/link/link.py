@@ -18,7 +18,6 @@ from .burst import (
     SILENCE,
     Layout,
     frames_within,
-    full_scale,
     range_code,
     shaped_spectrum,
 )
@@ -26,7 +25,8 @@ from .delivery import Arrival, Delivery, Sent, deliver
 from .equalizers import Equalizer, zero_forcing
 from .impairments import Fading
 from .medium import Medium
-from .modems import MODEMS, Modem
+from .modems import MODEMS, Modem, range_mask
+from .modems.chips import full_scale
 
 _LOWEST_HZ = 100.0
 _MOST_MARGINS = 50_000
@@ -49,6 +49,8 @@ class Burst(Sent):
     waveform: Waveform  # the source's open-circuit volts
 
 
+Keyed = Callable[[int], Modem]
+"""On a secured link: the modem with its key, for the burst that starts at that sample."""
 BurstMedium = Callable[[Burst], Arrival]
 """A medium that is given the whole burst, as one that records or replays captures has to be."""
 
@@ -97,14 +99,16 @@ class Link:
         """Send `samples` through `medium`, and demodulate what arrives."""
         return deliver(len(samples), self.transmit(samples, through(medium)), tracking=self.tracking)
 
-    def transmit(self, samples: Array, medium: BurstMedium, fading: Fading | None = None) -> Iterator[Arrival]:
+    def transmit(
+        self, samples: Array, medium: BurstMedium, fading: Fading | None = None, keyed: Keyed | None = None
+    ) -> Iterator[Arrival]:
         """The one transmit loop. It gives a burst at a time, so that a long recording takes little memory."""
-        for burst in self.bursts(samples, fading):
+        for burst in self.bursts(samples, fading, keyed):
             yield medium(burst)
 
-    def bursts(self, samples: Array, fading: Fading | None = None) -> Iterator[Burst]:
+    def bursts(self, samples: Array, fading: Fading | None = None, keyed: Keyed | None = None) -> Iterator[Burst]:
         """What the transmitter sends for `samples`. It stays silent over their gaps."""
-        return (self.burst(samples, place, fading) for place in self.places(samples))
+        return (self.burst(samples, place, fading, keyed) for place in self.places(samples))
 
     def places(self, samples: Array) -> Iterator[slice]:
         """Which of the samples each burst holds."""
@@ -117,13 +121,23 @@ class Link:
                 yield slice(first, first + count)
             first += count
 
-    def burst(self, samples: Array, place: slice, fading: Fading | None = None) -> Burst:
-        """The burst for one of the `places`.
+    def burst(self, samples: Array, place: slice, fading: Fading | None = None, keyed: Keyed | None = None) -> Burst:
+        """The burst for one of the `places`."""
+        own, modem = samples[place], keyed(place.start) if keyed else self.modem
+        code = range_code(own)
+        layout = self._layout(math.ceil(len(own) / modem.frame_samples))
+        frames = np.zeros((layout.frames, modem.frame_samples), np.float32)
+        frames.ravel()[: len(own)] = own / full_scale(code)
+        return self.modulated(
+            place, layout, layout.assemble(modem.encode(frames, code), code ^ range_mask(modem)), fading
+        )
+
+    def modulated(self, place: slice, layout: Layout, symbols: Array, fading: Fading | None = None) -> Burst:
+        """The burst of those symbols.
 
         A contact's `fading` is laid on the waveform, compressed in time as the samples are, so that it acts through
         any medium. The drive is set before that, for a firm contact.
         """
-        layout, symbols = self._symbols(samples[place])
         spectrum = shaped_spectrum(symbols)
         count = len(spectrum)
         if count not in self._weights:
@@ -166,13 +180,6 @@ class Link:
             energy_j=scale**2 * float(np.vdot(spectrum, amperes).real) / count / waveform.sample_rate_hz,
             waveform=waveform,
         )
-
-    def _symbols(self, samples: Array) -> tuple[Layout, Array]:
-        code = range_code(samples)
-        layout = self._layout(math.ceil(len(samples) / self.modem.frame_samples))
-        frames = np.zeros((layout.frames, self.modem.frame_samples), np.float32)
-        frames.ravel()[: len(samples)] = samples / full_scale(code)
-        return layout, layout.assemble(self.modem.encode(frames, code), code)
 
     def _waveform(self, samples: Array) -> Waveform:
         return Waveform(samples, SAMPLES_PER_SYMBOL * self.symbol_rate_hz, self.carrier_hz)

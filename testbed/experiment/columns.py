@@ -38,8 +38,16 @@ HEADINGS = {
     "key_guess_100_pct": "Falls in 100 %",
     "key_guess_10000_pct": "Falls in 10,000 %",
     "key_guessed_bits_pct": "Bits guessed %",
+    "floor_margin_db": "Floor margin dB",
+    "clipped_pct": "Clipped %",
+    "eavesdropper_gain_db": "Eavesdropper's gain dB",
+    "eavesdropper_link_snr_db": "Eavesdropper's link SNR dB",
+    "eavesdropper_ecg_snr_db": "Eavesdropper's ECG SNR dB",
+    "eavesdropper_rank1_pct": "Eavesdropper's rank-1 %",
+    "eavesdropper_key_match_pct": "Eavesdropper gets key %",
+    "replay_attack_pct": "Replays accepted %",
 }
-_WITHOUT_INTERVAL = ("evm_pct", "frame_loss_pct", "airtime_pct")
+_WITHOUT_INTERVAL = ("evm_pct", "frame_loss_pct", "airtime_pct", "clipped_pct")
 RATES = tuple(column for column in HEADINGS if column.endswith("_pct") and column not in _WITHOUT_INTERVAL)
 
 

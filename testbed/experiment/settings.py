@@ -15,10 +15,11 @@ from pydantic import (
     model_validator,
 )
 
-from ...channel import PRESETS, Channel, Electrodes, FrontEnd, TissueTable
+from ...channel import MODEMS, PRESETS, Channel, Electrodes, FrontEnd, TissueTable
 from ...channel.description import Description
 from ...channel.link.impairments import Contact
 from ...channel.link.link import occupied_band
+from ...channel.link.modems.digital import Digital
 from ...channel.solver.models import HIGHEST_HZ, MODELS
 from ...pipeline.data.protocols import PROTOCOLS
 from ...pipeline.keys.features import KEY_FEATURES
@@ -63,6 +64,19 @@ class Noise(Description):
     mains_hz: float = Field(default=50.0, gt=0)
 
 
+class Wearable(Description):
+    """Its converter, which is ideal unless these are set."""
+
+    sample_rate_hz: float | None = Field(default=None, ge=40, le=40_000)
+    adc_bits: int | None = Field(default=None, ge=1, le=24)
+    range_mv: float | None = Field(default=None, gt=0)  # from the lowest code to the highest
+
+    @property
+    def span_mv(self) -> float | None:
+        """A converter whose range is not given has that of MIT-BIH's recorder."""
+        return self.range_mv or (10.0 if self.adc_bits else None)
+
+
 class LinkChoice(Description):
     model: str = Field(default="network", min_length=1)
     modem: MethodChoice = "analog"
@@ -73,10 +87,17 @@ class LinkChoice(Description):
     voltage_v: float = Field(default=0.5, ge=1e-15, le=1e3)
     equalizer: MethodChoice = "zf"
     design_body: str = Field(default="average", min_length=1)
+    security: Literal["none", "challenge"] = "none"
 
     @model_validator(mode="after")
     def _band_is_above_dc(self) -> Self:
         occupied_band(self.carrier_hz, self.symbol_rate_hz)
+        return self
+
+    @model_validator(mode="after")
+    def _has_bits_to_encrypt(self) -> Self:
+        if self.security != "none" and not isinstance(MODEMS.get(self.modem), Digital):
+            raise ValueError("security = challenge encrypts bits. Set link.modem to ook, bpsk or qpsk")
         return self
 
     @property
@@ -147,6 +168,7 @@ class Settings(Description):
     seed: int = Field(default=1, ge=0, lt=2**32)
     data: Data = Data()
     noise: Noise = Noise()
+    wearable: Wearable = Wearable()
     body: BodyChoice = BodyChoice()
     electrodes: Electrodes = Electrodes()
     front_end: FrontEnd = FrontEnd()
@@ -252,5 +274,5 @@ class Settings(Description):
         return self._methods.get(kind) or find(kind, choice, self.options.get(choice, {}), {})
 
 
-SENDING = ("noise", "body", "electrodes", "front_end", "link", "measured", "touch", "interference")
+SENDING = ("noise", "wearable", "body", "electrodes", "front_end", "link", "measured", "touch", "interference")
 """The groups of settings that, with the data and the seed, decide what reaches the receiver."""

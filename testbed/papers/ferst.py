@@ -161,9 +161,7 @@ def outcomes(data: Mapping[str, Any], cases: Sequence[tuple[str, float]]) -> lis
         heard = []
         for batch in batches(segments):
             sent = [segment.recording for segment in batch]
-            beats = receiver.beats(
-                [own.ecg.with_samples(d.samples) for own, d in zip(sent, send(sent, transport), strict=True)]
-            )
+            beats = receiver.beats([reception.received for reception in send(sent, transport)])
             heard += [[probe.identity for probe in own] for own in features_by_probe(receiver, batch, beats)]
         probes = [rows for segment in heard for rows in segment]
         hits = {name: named_rightly(scorer, probes, truth, known) for name, scorer in scorers.items()}

@@ -13,7 +13,8 @@ from ...pipeline.ecg import Array, Ecg, Recording
 from ...pipeline.noise.artifacts import NoiseBank, add_noise, expand_kinds
 from ...pipeline.noise.model import modelled_noise
 from ..experiment.seeds import stream
-from ..experiment.settings import Noise, Settings
+from ..experiment.settings import Noise, Settings, Wearable
+from .converter import converted
 from .inputs import Inputs
 
 
@@ -23,6 +24,7 @@ class Conditions:
 
     noise: Noise
     bank: NoiseBank | None  # None where it is modelled
+    wearable: Wearable
     contact: Contact
     interference: Interference | None
     tracking: bool
@@ -36,7 +38,13 @@ class Conditions:
             recorded = None if inputs.interference is None else inputs.interference * 10 ** (choice.gain_db / 20)
             interference = Interference(choice.tone_hz, choice.tone_uv / 1e6, recorded)
         return cls(
-            settings.noise, inputs.noise, settings.touch, interference, settings.receiver.tracking, settings.seed
+            settings.noise,
+            inputs.noise,
+            settings.wearable,
+            settings.touch,
+            interference,
+            settings.receiver.tracking,
+            settings.seed,
         )
 
     @property
@@ -51,8 +59,12 @@ class Conditions:
             sentences.append("The interference was not on the bench. It was added to the captures.")
         return sentences
 
-    def at_wrist(self, recording: Recording) -> Array:
-        """What the wearable's converter gets: the ECG with its artifacts, and without DC."""
+    def at_wrist(self, recording: Recording) -> Ecg:
+        """What the wearable sends."""
+        return converted(recording.ecg.with_samples(self._with_artifacts(recording)), self.wearable)
+
+    def _with_artifacts(self, recording: Recording) -> Array:
+        """And without DC."""
         ecg = recording.ecg
         if expand_kinds(self.noise.kind):
             bank = self.bank or modelled_noise(self.seed)
@@ -65,12 +77,13 @@ class Conditions:
         if not expand_kinds(self.noise.kind):
             return np.zeros(count, np.float32)
         stand_in = Ecg(np.resize([1, -1], count), sample_rate_hz)
-        return self.at_wrist(Recording(stand_in, "", name)) - stand_in.samples
+        return self._with_artifacts(Recording(stand_in, "", name)) - stand_in.samples
 
     def fading(self, recording: Recording) -> Fading | None:
         if not self.contact.changes:
             return None
-        return self.contact.fading(recording.ecg.sample_rate_hz, stream(self.seed, "contact", recording.name))
+        rate_hz = self.wearable.sample_rate_hz or recording.ecg.sample_rate_hz
+        return self.contact.fading(rate_hz, stream(self.seed, "contact", recording.name))
 
     def interference_for(self, recording: Recording) -> Callable[[Waveform], Waveform]:
         """What adds it to each burst of one touch."""

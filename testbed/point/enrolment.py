@@ -222,5 +222,5 @@ class Enrolment:
 
 def _beats_of(recording: Recording, receiver: Receiver, transport: Transport | None) -> Beats:
     """Recorded cleanly at a desk, unless there is a `transport` to send it through."""
-    ecg = recording.ecg.with_samples(send([recording], transport)[0].samples) if transport else recording.ecg
+    ecg = send([recording], transport)[0].received if transport else recording.ecg
     return receiver.beats([ecg])[0]

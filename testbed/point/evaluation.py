@@ -2,13 +2,14 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...channel import Delivery
 from ...channel.link.delivery import combined
+from ...channel.solver.earth import FLOOR_CAUTION, LEAST_FLOOR_MARGIN_DB
 from ...pipeline.data.protocols import EcgSegment
 from ...pipeline.scoring.intervals import Rate
 from ...pipeline.scoring.keys import KeyFigures, score_keys
@@ -56,9 +57,10 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
         "failed_probes": sum(map(bool, failures)),
         "failed_enrolments": len(enrolled.columns) - enrolled.count,
         "people_seen_in_training": len(everyone & _seen_in_training(settings.receiver)),
-        "channel_gain_db": transport.gain_db(list(dict.fromkeys(owners)), link.quality),
+        **transport.figures(list(dict.fromkeys(owners)), link.quality),
         **_link_figures(link, split.probes),
         "ecg_snr_db": _mean([snr_db for result in results for snr_db in result.ecg_snrs_db]),
+        "clipped_pct": 100 * _mean([share for result in results for share in result.clipped_shares]),
         "rank1_pct": scores.rank1(),
         "eer_pct": scores.eer(),
         "stranger_eer_pct": open_set.eer(),
@@ -83,7 +85,18 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
         figures |= _key_figures(key)
         curves["keys"] = {"genuine": key.genuine_histogram.tolist(), "impostor": key.impostor_histogram.tolist()}
         curves["guesses_bits"] = plain(np.log2(keys.guesses))
-    return {"row": spread_rates(figures), "curves": curves, "assumed": transport.assumed}
+    row = spread_rates(figures)
+    return {"row": row, "curves": curves, "assumed": transport.assumed + _assumed(settings, row)}
+
+
+def _assumed(settings: Settings, row: Mapping[str, float]) -> list[str]:
+    wearable = settings.wearable
+    applies = {
+        FLOOR_CAUTION: row.get("floor_margin_db", math.inf) < LEAST_FLOOR_MARGIN_DB,
+        "The converter's range is assumed to be 10 mV. Set wearable.range_mv.": wearable.adc_bits
+        and not wearable.range_mv,
+    }
+    return [sentence for sentence, holds in applies.items() if holds]
 
 
 def _link_figures(link: Delivery, segments: Sequence[EcgSegment]) -> dict[str, float]:

@@ -9,11 +9,14 @@ import numpy as np
 from ...channel import Delivery
 from ...pipeline.beats.finding import Beats
 from ...pipeline.data.protocols import EcgSegment
+from ...pipeline.ecg import Ecg
 from ...pipeline.receiver import Features, Receiver
 from ...pipeline.scoring.metrics import ecg_snrs_db
+from .converter import clipped_share, sampled
 from .curves import ecg_curves
 from .enrolment import Enrolled, ProbeScores
-from .transport import Transport, send
+from .session import Listener
+from .transport import Reception, Transport, send
 
 # Probes go a fixed batch at a time, so that no result depends on which process took which. Each stage also runs
 # faster on several in a row, while its code and tables are in the processor's cache.
@@ -24,6 +27,7 @@ class BatchResult(NamedTuple):
     scores: ProbeScores  # a row for each probe
     deliveries: list[Delivery]  # one for each segment, without its samples
     ecg_snrs_db: list[float]  # likewise
+    clipped_shares: list[float]  # likewise
     failures: list[str]  # for each probe, why it gave no beat, or nothing if it did
     example: dict[str, object]  # the first segment on its way, for the report
 
@@ -33,22 +37,29 @@ class Chain:
     transport: Transport
     enrolled: Enrolled
     longest_delay_s: float = 0.0  # of the denoiser, which the ECG's SNR allows for
+    listener: Listener = Listener.DEVICE
 
     def __call__(self, segments: Sequence[EcgSegment]) -> BatchResult:
-        receiver, sent = self.enrolled.receiver, [segment.recording for segment in segments]
-        deliveries = send(sent, self.transport)
-        received = [own.ecg.with_samples(delivery.samples) for own, delivery in zip(sent, deliveries, strict=True)]
-        beats = receiver.beats(received)
+        receiver, recordings = self.enrolled.receiver, [segment.recording for segment in segments]
+        receptions = send(recordings, self.transport, self.listener)
+        beats = receiver.beats([reception.received for reception in receptions])
         probes = features_by_probe(receiver, segments, beats)
         owners = [segment.recording.person for segment in segments for _ in range(segment.probes)]
         scores = self.enrolled.score([probe for own in probes for probe in own], owners)
 
+        originals = [recording.ecg for recording in recordings]
+        denoised = list(map(_at_rate_of, originals, (own.ecg for own in beats)))
         return BatchResult(
             scores=scores,
-            deliveries=[replace(delivery, samples=np.empty(0)) for delivery in deliveries],
-            ecg_snrs_db=ecg_snrs_db([own.ecg for own in sent], [own.ecg for own in beats], self.longest_delay_s),
-            failures=[_failure(probe, found) for own, found in zip(probes, beats, strict=True) for probe in own],
-            example=ecg_curves(sent[0], received[0], beats[0].ecg),
+            deliveries=[replace(reception.delivery, samples=np.empty(0)) for reception in receptions],
+            ecg_snrs_db=ecg_snrs_db(originals, denoised, self.longest_delay_s),
+            clipped_shares=[clipped_share(own.sent, self.transport.conditions.wearable) for own in receptions],
+            failures=[
+                _failure(probe, found, reception)
+                for own, found, reception in zip(probes, beats, receptions, strict=True)
+                for probe in own
+            ],
+            example=ecg_curves(recordings[0], _at_rate_of(originals[0], receptions[0].received), denoised[0]),
         )
 
 
@@ -77,5 +88,14 @@ def _in_probes(segment: EcgSegment, beats: Beats) -> tuple[Beats, list[int]]:
     return beats, np.searchsorted(stretch, np.arange(1, segment.probes)).tolist()
 
 
-def _failure(probe: Features, beats: Beats) -> str:
-    return "" if len(probe.identity) else beats.reason or "no beat was found in its stretch"
+def _failure(probe: Features, beats: Beats, reception: Reception) -> str:
+    if len(probe.identity):
+        return ""
+    return (beats.reason or "no beat was found in its stretch") if reception.is_open else "the challenge was lost"
+
+
+def _at_rate_of(original: Ecg, ecg: Ecg) -> Ecg:
+    """So that what a lower rate has lost counts against it."""
+    if ecg.sample_rate_hz == original.sample_rate_hz:
+        return ecg
+    return sampled(ecg, np.arange(len(original.samples)) / original.sample_rate_hz, original.sample_rate_hz)

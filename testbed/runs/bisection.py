@@ -76,6 +76,8 @@ class Bisection:
         if len(self.steps) < len(ends):
             return list(ends)
         if not (bracket := self._boundary):
+            if window := self._window():
+                return [] if self._is_settled(window) else [self._middle(window)]
             return [self.search.between(*ends, share) for share in _INSIDE]
         if not self._is_settled(bracket):
             return [self._middle(bracket)]
@@ -93,6 +95,19 @@ class Bisection:
     def _boundary(self) -> _Bracket | None:
         """Of several, the narrowest, which is the one that the search has been closing on."""
         return min(self._brackets(), key=self._width, default=None)
+
+    def _window(self) -> _Bracket | None:
+        """Neighbouring steps that miss different expectations, so that all may hold somewhere between them.
+
+        A current that serves the owner and not an eavesdropper lies in such a window, if there is one.
+        """
+        missed = [
+            {name for name in self.expect if slack({name: self.expect[name]}, step.row) < 0} for step in self._rising
+        ]
+        for index, (one, other) in enumerate(pairwise(missed)):
+            if one and other and not one & other:
+                return _Bracket(*self._rising[index : index + 2])
+        return None
 
     def _brackets(self) -> list[_Bracket]:
         pairs = [pair for pair in pairwise(self._rising) if self._passes(pair[0]) != self._passes(pair[1])]

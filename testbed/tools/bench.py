@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...channel import MODEMS, Channel, Delivery, Link, Response, Waveform, to_baseband, to_passband, to_touchstone
+from ...channel import Channel, Delivery, Link, Response, Waveform, to_baseband, to_passband, to_touchstone
 from ...channel.link.burst import SAMPLES_PER_SYMBOL, frames_within
 from ...channel.link.delivery import Arrival, deliver
 from ...channel.link.link import occupied_band
@@ -29,8 +29,9 @@ from ..experiment.documents import settings_text
 from ..experiment.settings import LinkChoice, Settings
 from ..experiment.sweeps import Source, one_point
 from ..files import ReadOptions, read_capture
+from ..point.converter import converted
 from ..point.measurements import measured_responses
-from ..point.transmitter import build_link
+from ..point.transmitter import build_link, build_modem
 from ..transport import wait_for_enter
 from ..transport.bench import load_bench
 from ..transport.captures import stored_settings
@@ -169,11 +170,16 @@ def export_burst(
     file = load_bench(bench)
     check_confirmed(file, person_confirmed)
     point = one_point(
-        settings, {**(changes or {}), "front_end.source_ohm": file.source_ohm}, uses=[*_CHANNEL, "link", "measured"]
+        settings,
+        {**(changes or {}), "front_end.source_ohm": file.source_ohm},
+        uses=[*_CHANNEL, "link", "measured", "wearable", "options"],
     )
     if ecg.gaps.any() or not len(ecg.samples):
         raise ValueError("that stretch of ECG is empty or has gaps, and one burst cannot carry those. Choose another.")
-    samples = ecg.samples - ecg.samples.mean()
+    if point.link.security != "none":
+        raise ValueError("a burst that is played by hand has no challenge to answer. Set link.security to none.")
+    ecg = converted(ecg.with_samples(ecg.samples - ecg.samples.mean()), point.wearable)
+    samples = ecg.samples
     (burst,) = _single_burst_link(point, len(samples)).bursts(samples)
     rate_hz = playing_rate_hz(point.link.carrier_hz, burst.waveform.sample_rate_hz)
     if burst.waveform.duration_s * rate_hz > _MOST_EXPORTED_POINTS:
@@ -201,7 +207,7 @@ def demodulate_capture(capture: PathLike, sent: PathLike, options: ReadOptions |
     arrays, metadata = load_arrays(Path(sent), "burst")
     link = LinkChoice.model_validate(metadata["settings"]["link"])
     if "sent" in metadata:
-        burst = sent_from(arrays["symbols"], metadata["sent"], MODEMS[link.modem])
+        burst = sent_from(arrays["symbols"], metadata["sent"], build_modem(stored_settings(metadata)))
     else:  # version 1 leaves it to the model that made it
         (modelled,) = _single_burst_link(stored_settings(metadata), len(arrays["samples"])).bursts(arrays["samples"])
         burst = unmeasured(modelled)

@@ -1,15 +1,17 @@
 """A bench as a run's medium: judge and count every burst first, then capture them, moving the electrodes as needed."""
 
 import contextlib
+import hmac
 import logging
 import os
+import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from ...channel import Channel, FrontEnd, Link, Quality
+from ...channel import Channel, FrontEnd, Link
 from ...channel.link.link import Burst, BurstMedium
 from ...instruments import BenchFile, InstrumentError, OutputUnconfirmedError, UnsafeError, open_bench
 from ...instruments.measure.prompts import Ask, Attendant
@@ -23,10 +25,11 @@ from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.conditions import Conditions
 from ..point.inputs import Inputs
+from ..point.session import Listener, Session
 from ..point.transmitter import build_link
-from ..point.transport import OpenTransport
+from ..point.transport import OpenTransport, occasion_of
 from .backend import Backend, Reach
-from .captures import UNMEASURED_CURRENT, Captures, Recorded, sending_key
+from .captures import UNMEASURED_CURRENT, Captures, MeasuredTransport, Recorded, sending_key
 from .drive import check_burst, driven_into, flowed_ma
 from .stored import Capture, unmeasured
 
@@ -107,6 +110,7 @@ class _Station:
     ) -> None:
         self.bench = bench
         self.captures = captures
+        self.secret = secrets.token_bytes(32)
         self._attendant = attendant
         self._electrodes_move = len({(point.channel().body, point.electrodes) for point in points}) > 1
         self._placement: object = None
@@ -126,9 +130,7 @@ class _Station:
                 self._attendant.restore_emulated_body()
 
 
-class _BenchTransport:
-    is_repeatable = False
-
+class _BenchTransport(MeasuredTransport):
     def __init__(self, station: _Station, settings: Settings, inputs: Inputs) -> None:
         self.conditions = Conditions.of(settings, inputs)
         self._station = station
@@ -137,33 +139,37 @@ class _BenchTransport:
         self._setup = station.captures.find(settings) if station.captures else None
         if self._setup:  # a run goes on as it began
             self._link = self._setup.link(settings, inputs.measured)
-            self.assumed = self._setup.assumed
+            self.assumed, self.secret = self._setup.assumed, self._setup.secret
         else:
             link = build_link(settings, inputs.measured)
             self._link = replace(link, burst_symbols=station.bench.burst_symbols(link))
             self.assumed = [UNMEASURED_CURRENT] * (not station.bench.senses_current)
             self.assumed += [*station.bench.assumptions, *self.conditions.imposed]
-
-    def link(self, person: str = "") -> Link:
-        return self._link
+            self.secret = None
+            if settings.link.security != "none":
+                self.secret = hmac.digest(station.secret, sending_key(settings).encode(), "sha256")
+                self.assumed.append("The challenge did not cross the body. It was handed over in software.")
 
     def connect(self, recording: Recording) -> tuple[Link, BurstMedium]:
         if self._station.captures is None:
             return self._driven_link, lambda burst: self._play(burst).arrival(burst)
-        self._setup = self._setup or self._station.captures.add(self._settings, self._inputs, self._link, self.assumed)
-        if self._setup.holds(recording.name, self._link.places(self.conditions.at_wrist(recording))):
+        self._setup = self._setup or self._station.captures.add(
+            self._settings, self._inputs, self._link, self.assumed, self.secret
+        )
+        if self._setup.holds(recording.name, self._link.places(self.conditions.at_wrist(recording).samples)):
             return self._link, Recorded(self._setup, recording.name)  # so no one is asked to move the electrodes
         return self._driven_link, Recorded(self._setup, recording.name, self._play)
-
-    def gain_db(self, people: Sequence[str], seen: Quality) -> float:
-        return seen.gain_db
 
     def checked_bursts(self, link: Link) -> Iterator[Burst]:
         """Those that have no capture yet. One that the interlock would refuse raises."""
         split = self._inputs.split
         segments = split.probes + (split.enrolment if self._settings.data.enrolment == "link" else [])
         for recording in dict.fromkeys(segment.recording for segment in segments):
-            bursts = link.bursts(self.conditions.at_wrist(recording), self.conditions.fading(recording))
+            ecg, keyed = self.conditions.at_wrist(recording), None
+            if self.secret:
+                session = Session.of(self.secret, recording.person, occasion_of(recording, ecg, self), Listener.DEVICE)
+                keyed = partial(session.sending, link.modem)
+            bursts = link.bursts(ecg.samples, self.conditions.fading(recording), keyed)
             for number, burst in enumerate(bursts):
                 if not (self._setup and self._setup.file(recording.name, number).exists()):
                     check_burst(self._station.bench.file, self._settings, burst.waveform)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...channel import Link, Response
+from ...channel import Link, Quality, Response
 from ...channel.link.delivery import Arrival
 from ...channel.link.link import Burst
-from ...pipeline.ecg import Array
+from ...pipeline.ecg import Array, Recording
 from ...pipeline.storage import load_arrays, load_json, save_arrays, save_json
 from ..experiment.seeds import digest
 from ..experiment.settings import SENDING, Settings
@@ -30,7 +30,7 @@ from .stored import (
     save_split,
 )
 
-_SETUP = "setup.json"
+_SETUP, _PAIRING = "setup.json", "pairing.json"
 _INTERFERENCE = "interference.safetensors"
 UNMEASURED_CURRENT = (
     "The drive current was not measured. It follows from the model's input impedance, so any figure for it is an "
@@ -62,6 +62,13 @@ class Setup:
         """Where a capture lies or will lie."""
         readable = re.sub(r"[^A-Za-z0-9]+", "-", recording)[-40:]
         return self.folder / f"{readable}-{digest(recording)[:8]}-{burst}.safetensors"
+
+    @property
+    def secret(self) -> bytes | None:
+        """Of a secured link. It lies in an owner-only file, since the captures cannot be replayed without it."""
+        if self.metadata["settings"]["link"].get("security", "none") == "none":
+            return None
+        return bytes.fromhex(load_json(self.folder / _PAIRING, "pairing")["secret"])
 
     def holds(self, recording: str, bursts: Iterable[object]) -> bool:
         """Whether there is an undamaged capture for each of a recording's `bursts`."""
@@ -102,7 +109,9 @@ class Captures:
     def find(self, settings: Settings) -> Setup | None:
         return self._setups.get(sending_key(settings))
 
-    def add(self, settings: Settings, inputs: Inputs, link: Link, assumed: Sequence[str]) -> Setup:
+    def add(
+        self, settings: Settings, inputs: Inputs, link: Link, assumed: Sequence[str], secret: bytes | None
+    ) -> Setup:
         sending = _sending_settings(settings)
         ecg_file = (
             self._root / f"ecg-{digest(sending['data'], settings.seed, settings.touch.duration_s)[:8]}.safetensors"
@@ -123,9 +132,27 @@ class Captures:
         setup = Setup(self._root / f"{len(self._setups):04d}", metadata)
         if inputs.interference is not None:
             save_arrays(setup.folder / _INTERFERENCE, "interference", {"envelope": as_pairs(inputs.interference)}, {})
+        if secret:
+            save_json(setup.folder / _PAIRING, "pairing", {"secret": secret.hex()}, private=True)
         save_json(setup.folder / _SETUP, "setup", metadata)
         self._setups[sending_key(settings)] = setup
         return setup
+
+
+class MeasuredTransport:
+    """What a bench and a replay have in common: one body, whose gain the receiver measures."""
+
+    is_repeatable = False
+    _link: Link
+
+    def link(self, person: str = "") -> Link:
+        return self._link
+
+    def handshake(self, recording: Recording, challenge: bytes, salt: bytes) -> None:
+        """A bench sends in one direction only."""
+
+    def figures(self, people: Sequence[str], seen: Quality) -> dict[str, float]:
+        return {"channel_gain_db": seen.gain_db}
 
 
 class Recorded:

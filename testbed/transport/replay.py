@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from ...channel import Link, Quality
+from ...channel import Link
 from ...channel.link.link import BurstMedium
 from ...pipeline.ecg import Recording
 from ..experiment.settings import Settings
@@ -18,7 +18,7 @@ from ..point.inputs import Inputs
 from ..point.transport import OpenTransport
 from ..results.run import load_run
 from .backend import Backend, Reach
-from .captures import Captures, Recorded, Setup
+from .captures import Captures, MeasuredTransport, Recorded, Setup
 from .stored import load_split
 
 
@@ -68,23 +68,15 @@ class Replay(Backend):
         return partial(_ReplayedTransport, self._captures, self._source)
 
 
-class _ReplayedTransport:
-    is_repeatable = False
-
+class _ReplayedTransport(MeasuredTransport):
     def __init__(self, captures: Captures, source: Path, settings: Settings, inputs: Inputs) -> None:
         self._setup = _setup_of(captures, source, settings)
         self._link = self._setup.link(settings, inputs.measured)
         self.conditions = Conditions.of(settings, inputs)
-        self.assumed = self._setup.assumed
-
-    def link(self, person: str = "") -> Link:
-        return self._link
+        self.assumed, self.secret = self._setup.assumed, self._setup.secret
 
     def connect(self, recording: Recording) -> tuple[Link, BurstMedium]:
         return self._link, Recorded(self._setup, recording.name)
-
-    def gain_db(self, people: Sequence[str], seen: Quality) -> float:
-        return seen.gain_db
 
 
 def _setup_of(captures: Captures, source: Path, settings: Settings) -> Setup:

@@ -1,12 +1,14 @@
 """A simulated body as a run's medium."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...channel import Link, Quality, SimulatedBody
-from ...channel.link.link import BurstMedium, occupied_band, through
+from ...channel import Link, Medium, Quality, Response, SimulatedBody
+from ...channel.link.link import BurstMedium, through
+from ...channel.link.security import Handshake, handshake
 from ...channel.response import decibels
 from ...channel.solver.models import MODELS
 from ...pipeline.ecg import Recording
@@ -14,7 +16,7 @@ from ..experiment.seeds import stream
 from ..experiment.settings import Settings
 from ..point.conditions import Conditions
 from ..point.inputs import Inputs
-from ..point.transmitter import assumed_in, build_link
+from ..point.transmitter import assumed_in, build_link, cautions
 
 
 class SimulatedTransport:
@@ -23,9 +25,13 @@ class SimulatedTransport:
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self.conditions = Conditions.of(settings, inputs)
         self.assumed = assumed_in(inputs.measured)
-        if settings.link.model in MODELS:
-            self.assumed += settings.channel().cautions(
-                occupied_band(settings.link.carrier_hz, settings.link.symbol_rate_hz)
+        self.assumed += cautions(settings) if settings.link.model in MODELS else []
+        self.secret = None
+        if settings.link.security != "none":
+            # It protects no real signal, and a run has to repeat. Another framing gives other plaintext.
+            self.secret = stream(settings.seed, "secret", settings.link.modem, settings.wearable.model_dump()).bytes(32)
+            self.assumed.append(
+                "The challenge is assumed to cross the body with the wearable's own drive and front end."
             )
         self._settings = settings
         self._measured = inputs.measured
@@ -37,9 +43,24 @@ class SimulatedTransport:
             self._links = {whose: build_link(self._settings, self._measured, whose)}
         return self._links[whose]
 
-    def gain_db(self, people: Sequence[str], seen: Quality) -> float:
-        links = map(self.link, people)
-        return float(np.mean([decibels(link.body.gain_at(link.carrier_hz)) for link in links]))
+    def handshake(self, recording: Recording, challenge: bytes, salt: bytes) -> Handshake:
+        """It meets the contact as that is at the first instant, and the interference."""
+        link, rng = self.link(recording.person), stream(self._settings.seed, "handshake", recording.name)
+        fading, interfere = self.conditions.fading(recording), self.conditions.interference_for(recording)
+        loss = np.float32(fading(np.zeros(1))[0] if fading else 1)
+
+        def medium_of(link: Link) -> Medium:
+            return lambda sent: interfere(SimulatedBody(link.body, rng)(sent.with_samples(loss * sent.samples)))
+
+        return handshake(link, replace(link, body=_reversed(link.body)), medium_of, challenge, salt)
+
+    def figures(self, people: Sequence[str], seen: Quality) -> dict[str, float]:
+        """Over several bodies, the mean gain and the least margin."""
+        carrier_hz, gains_db, margins_db = self._settings.link.carrier_hz, [], []
+        for body in (self.link(person).body for person in people):
+            gains_db.append(decibels(body.gain_at(carrier_hz)))
+            margins_db.append(np.interp(carrier_hz, body.frequency_hz, body.floor_margin_db))
+        return {"channel_gain_db": float(np.mean(gains_db)), "floor_margin_db": float(np.min(margins_db))}
 
     def connect(self, recording: Recording) -> tuple[Link, BurstMedium]:
         link = self.link(recording.person)
@@ -48,3 +69,10 @@ class SimulatedTransport:
     def __getstate__(self) -> dict[str, Any]:
         """Another process builds its own links, with the tables that they keep."""
         return {**vars(self), "_links": {}}
+
+
+def _reversed(body: Response) -> Response:
+    """From the receiving pads to the transmitting ones. A body is reciprocal, even where only one way was measured."""
+    s = body.s[:, ::-1, ::-1].copy()
+    s[:, 1, 0] = body.s[:, 1, 0]
+    return replace(body, s=s)

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from ...waveform import Array
 from .analog import Analog
-from .digital import BPSK, OOK, QPSK
+from .digital import BPSK, OOK, QPSK, Digital
 
 
 class Modem(Protocol):
@@ -31,3 +31,8 @@ class Modem(Protocol):
 
 
 MODEMS: dict[str, Modem] = {"analog": Analog(), "ook": OOK, "bpsk": BPSK, "qpsk": QPSK}
+
+
+def range_mask(modem: Modem) -> int:
+    """What a secured link lays over a burst's range code."""
+    return getattr(modem.check, "range_mask", 0) if isinstance(modem, Digital) else 0

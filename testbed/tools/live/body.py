@@ -1,6 +1,7 @@
 """A stream through a body, a burst for each second."""
 
 import logging
+import secrets
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,6 +12,7 @@ from ....instruments import BenchFile
 from ....pipeline.ecg import Array, Ecg, Recording
 from ...experiment.settings import Settings
 from ...point.conditions import Conditions
+from ...point.converter import converted_stream
 from ...point.transport import Touch
 from ...transport import choose_backend
 
@@ -26,11 +28,15 @@ def through_body(
     backend = choose_backend(bench, person_confirmed=person_confirmed)
     inputs = backend.surroundings(settings)
     with backend.connected(None, [settings]):
-        transport, touch = backend.open_transport(settings, inputs), None
+        transport = backend.open_transport(settings, inputs)
+        touch: Touch | None = None
+        attempts = 0
         for sentence in transport.assumed:
             log.warning("%s", sentence)
-        for second in _with_artifacts(_without_dc(seconds), transport.conditions):
-            touch = touch or Touch(transport, Recording(second, "", "live"))
+        for second in converted_stream(_with_artifacts(_without_dc(seconds), transport.conditions), settings.wearable):
+            if not (touch and touch.is_open):  # a lost challenge is sent again
+                touch = Touch(transport, Recording(second, "", f"live{attempts or ''}"), secrets.token_bytes(16))
+                attempts += 1
             delivery = deliver(len(second.samples), touch.transmit(second.samples), tracking=settings.receiver.tracking)
             yield second.with_samples(delivery.samples)
 

@@ -24,6 +24,7 @@ OTHER = {
     | {"wrist_girth_cm": 15, "forearm_girth_cm": 24, "hand_breadth_cm": 7.5, "tissues": "gabriel"}
     | {"skin_tissue": "skin_dry", "muscle_anisotropy": 2, "overhang_cm": 1},
     "electrodes": {"contact": "dry", "layout": "along"},
+    "wearable": {"sample_rate_hz": 125, "adc_bits": 6, "range_mv": 1},
     "link": {"model": "multipath", "modem": "qpsk", "drive": "voltage", "equalizer": "none", "design_body": "child"},
     "measured": {"source_ohm": 50, "load_ohm": 50, "load_pf": 1, "trace": "1"},
     "touch": {"duration_s": 4, "settle_db": 6, "wander_db": 6},
@@ -38,7 +39,7 @@ OTHER = {
     "key": {"tries": 2, "feature": "ncn", "alpha": 2, "assess_noise": "white", "assess_link": True},
 }
 SIZES = {"length_cm": 4, "radius_cm": 3.1, "skin_mm": 1, "fat_mm": 1.2, "bone_radius_mm": 5, "aspect": 2}
-TESTED_WITH_FILES = {"data.source", "data.strangers_pct", "interference.file", "options"}
+TESTED_WITH_FILES = {"data.source", "data.strangers_pct", "interference.file", "options", "link.security"}
 TESTED_WITH_FILES |= {"receiver.identifier", "receiver.detector", "data.enrolment"}
 
 

@@ -67,3 +67,13 @@ def test_a_range_through_zero_and_a_count_both_end():
 def test_a_finer_tolerance_is_met():
     span = {"link.current_ma": {"from": 1e-5, "to": 1, "tolerance_pct": 0.1}}
     assert 0.0123 <= searched(lambda value: 100 * (value >= 0.0123), span)["value"] <= 0.0123 * 1.001
+
+
+@pytest.mark.parametrize(("listener_from", "outcome"), [(0.0015, "holds"), (0.0011, "fails throughout")])
+def test_a_narrow_window_between_two_expectations_is_found_if_there_is_one(listener_from, outcome):
+    search, steps = read_search(DECADES), []
+    expect = read_expectations({"link_snr_db": {"min": 1}, "eavesdropper_link_snr_db": {"max": 0}})
+    while (value := Bisection(search, expect, steps).next_value()) is not None:
+        steps.append(Step(value, {"link_snr_db": value > 0.0012, "eavesdropper_link_snr_db": value > listener_from}))
+    assert Bisection(search, expect, steps).columns()["search"].startswith(outcome)
+    assert len(steps) < 16
