@@ -25,11 +25,13 @@ from .measured.touchstone import from_touchstone as from_touchstone
 from .measured.touchstone import to_touchstone as to_touchstone
 from .response import Response as Response
 from .solver.circuit import Circuit as Circuit
+from .solver.eavesdropper import Eavesdropper as Eavesdropper
 from .solver.models import Channel as Channel
 from .solver.spice import netlist as netlist
 from .solver.uncertainty import GainRange as GainRange
 from .terminals import Electrodes as Electrodes
 from .terminals import FrontEnd as FrontEnd
+from .terminals import PadPair as PadPair
 from .waveform import Band as Band
 from .waveform import Waveform as Waveform
 from .waveform import to_baseband as to_baseband

@@ -1,12 +1,18 @@
 """What touches the body: the electrodes, and the electronics behind them."""
 
-from typing import Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from .description import Description
 from .waveform import Array
+
+ENDS = ("transmit", "receive")
+_Side = Annotated[float, Field(ge=2, le=100)]
+_Positive = Annotated[float, Field(gt=0)]
+_ContactName = Literal["wet", "dry", "none"]
+_Layout = Literal["across", "along"]
 
 
 class _Contact(NamedTuple):
@@ -27,29 +33,120 @@ _CONTACTS = {
 }
 
 
-class Electrodes(Description):
-    """Two square pads at each end of the path, `spacing_mm` from centre to centre across the limb."""
+class PadPair(NamedTuple):
+    """The two pads of one end, with every key filled in."""
 
-    side_mm: float = Field(default=10.0, ge=2, le=100)
-    spacing_mm: float = Field(default=30.0, gt=0)
-    contact: Literal["wet", "dry", "none"] = "wet"
-    contact_scale: float = Field(default=1.0, gt=0)
-
-    @model_validator(mode="after")
-    def _pads_are_apart(self) -> Self:
-        if self.spacing_mm <= self.side_mm:
-            raise ValueError(
-                f"pads of side_mm = {self.side_mm:g} touch at spacing_mm = {self.spacing_mm:g}. Space them wider"
-            )
-        return self
+    side_mm: float
+    spacing_mm: float
+    contact: str
+    contact_scale: float
+    layout: str
+    turn_deg: float = 0.0
 
     def contact_ohm(self, frequency_hz: Array) -> Array:
-        """One pad as it was measured on skin. `Channel.contacts_ohm` gives what a model puts in its place."""
+        """One pad as it was measured on skin."""
         if self.contact == "none":
             return np.zeros(np.shape(frequency_hz), complex)
         c = _CONTACTS[self.contact]
         per_cm2 = c.series_ohm + 1 / (1 / c.leak_ohm + c.y0 * (2j * np.pi * frequency_hz) ** c.n)
         return self.contact_scale * per_cm2 / (self.side_mm / 10) ** 2
+
+    def __str__(self) -> str:
+        contact = "" if self.contact == "none" else f"{self.contact} "
+        turn = f", turned {self.turn_deg:g} degrees round it" if self.turn_deg else ""
+        return f"{contact}{self.side_mm:g} mm pads {self.spacing_mm:g} mm apart {self.layout} the limb{turn}"
+
+
+class _End(Description):
+    """The keys of `Electrodes` that one end has for itself."""
+
+    side_mm: _Side | None = None
+    spacing_mm: _Positive | None = None
+    contact: _ContactName | None = None
+    contact_scale: _Positive | None = None
+    layout: _Layout | None = None
+
+
+class _TransmittingEnd(_End):
+    turn_deg: float = Field(default=0.0, ge=-360, le=360)
+
+
+class Electrodes(Description):
+    """Two square pads at each end of the path, `spacing_mm` from centre to centre, `across` or `along` the limb.
+
+    `transmit` and `receive` take any of the other keys for that end alone. `transmit` also takes `turn_deg`, which
+    moves its pair round the limb. `str()` describes both ends in words.
+    """
+
+    side_mm: _Side = 10.0
+    spacing_mm: _Positive = 30.0
+    contact: _ContactName = "wet"
+    contact_scale: _Positive = 1.0
+    layout: _Layout = "across"
+    transmit: _TransmittingEnd = _TransmittingEnd()
+    receive: _End = _End()
+
+    @model_validator(mode="after")
+    def _pads_are_apart(self) -> Self:
+        for end, pair in zip(ENDS, self.pairs, strict=True):
+            if pair.spacing_mm <= pair.side_mm:
+                side, spacing = (self.key(end, name).partition(".")[2] for name in ("side_mm", "spacing_mm"))
+                raise ValueError(
+                    f"pads of {side} = {pair.side_mm:g} touch at {spacing} = {pair.spacing_mm:g}. Space them wider"
+                )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_settings(self, fields: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Like pairs across the limb are written as earlier releases wrote them, since stored runs are known by it."""
+        given = fields(self)
+        for end in set(ENDS) & set(given):
+            given[end] = {key: value for key, value in given[end].items() if value}
+        return {key: value for key, value in given.items() if value not in ("across", {})}
+
+    @property
+    def pairs(self) -> tuple[PadPair, PadPair]:
+        """The transmitting pair and the receiving pair."""
+        transmitting, receiving = (
+            self._shared._replace(**{key: value for key, value in vars(end).items() if value is not None})
+            for end in (self.transmit, self.receive)
+        )
+        return transmitting, receiving
+
+    @property
+    def is_in_line(self) -> bool:
+        """Both pairs lie across the limb, and neither is turned."""
+        return all(pair.layout == "across" and not pair.turn_deg for pair in self.pairs)
+
+    def key(self, end: str, name: str) -> str:
+        """The setting that gives one end its value of `name`."""
+        return f"electrodes.{name}" if self.value(f"{end}.{name}") is None else f"electrodes.{end}.{name}"
+
+    def centres_mm(self, path_cm: float) -> Array:
+        """The pads' centres before any turn, as (end, pad, along or across the limb).
+
+        The first pad is the positive one. Of a pair along the limb, that is the one nearer to the other pair.
+        """
+        centres = np.zeros((2, 2, 2))
+        centres[1, :, 0] = 10 * path_cm
+        for end, (pair, onward) in enumerate(zip(self.pairs, (1, -1), strict=True)):
+            direction = [onward, 0] if pair.layout == "along" else [0, 1]
+            centres[end] += np.outer([0.5, -0.5], direction) * pair.spacing_mm
+        return centres
+
+    def contact_ohm(self, frequency_hz: Array) -> Array:
+        """One pad of the shared keys as it was measured on skin. `Channel.contacts_ohm` gives each end's in a model."""
+        return self._shared.contact_ohm(frequency_hz)
+
+    def __str__(self) -> str:
+        transmitting, receiving = self.pairs
+        if transmitting == receiving:
+            return str(transmitting)
+        return f"{transmitting} to transmit, and {receiving} to receive"
+
+    @property
+    def _shared(self) -> PadPair:
+        return PadPair(self.side_mm, self.spacing_mm, self.contact, self.contact_scale, self.layout)
 
 
 class FrontEnd(Description):

@@ -22,6 +22,8 @@ from .tissues import TissueTable, admittivity
 BONE, MUSCLE, FAT, SKIN, MUSCLE_ALONG = range(5)
 """The layers from the middle outwards, and then the muscle along its fibres."""
 MATERIALS = ("bone", "muscle", "fat", "skin", "muscle_along")
+ALONG = np.array([BONE, MUSCLE_ALONG, FAT, SKIN])
+"""The material that a current along the limb meets in each layer."""
 TISSUE_SETS = ("in-vivo", "gabriel")
 GABRIEL_KEYS = frozenset({"skin_tissue", "muscle_anisotropy"})
 """Named without `tissues`, either of these chooses Gabriel's."""
@@ -62,6 +64,14 @@ class Segment(Description):
         if self.shape == "flat":
             depth, bone = depth / self.aspect, math.pi * bone**2 / self.inner_width_mm / 2
         return bone, depth - bone - self.fat_mm - self.skin_mm, self.fat_mm, self.skin_mm
+
+    @property
+    def areas_mm2(self) -> Array:
+        """Of bone, muscle, fat and skin in the cross-section."""
+        covers = np.array([self.fat_mm + self.skin_mm, self.skin_mm, 0])
+        widths = self.width_mm - 2 * covers
+        within = widths * (self.width_mm / self.aspect - 2 * covers) if self.shape == "flat" else np.pi * widths**2 / 4
+        return np.diff([0, math.pi * self.bone_radius_mm**2, *within])
 
     @model_validator(mode="after")
     def _layers_fit(self) -> Self:
@@ -176,6 +186,11 @@ class Body(Description):
     @property
     def path_cm(self) -> float:
         return sum(segment.length_cm for segment in self.segments)
+
+    def lengths_within_mm(self, start_mm: float, end_mm: float) -> Array:
+        """How much of each segment lies between two places. The arm and the palm go on beyond the path's ends."""
+        joints_mm = 10 * np.cumsum([self.arm.length_cm, self.wrist.length_cm])
+        return np.diff([start_mm, *joints_mm.clip(start_mm, end_mm), end_mm])
 
     @property
     def is_phantom(self) -> bool:

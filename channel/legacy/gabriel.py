@@ -16,8 +16,8 @@ from numpy.polynomial import chebyshev
 from ..anatomy.body import MUSCLE, MUSCLE_ALONG, Body, Segment
 from ..solver.circuit import GROUND, Circuit
 from ..solver.interpolation import LogAxis, hermite, solve_each
-from ..solver.multipath import multipath_circuit
-from ..terminals import Electrodes
+from ..solver.multipath import check_multipath, multipath_circuit
+from ..terminals import Electrodes, PadPair
 from ..waveform import Array
 
 # Where each layer is cut into rings, from the middle outwards: finest just under the electrodes.
@@ -28,9 +28,9 @@ _THINNEST_MM = 1e-3  # stands in for an absent layer
 _SPREAD = np.linspace(0, 1, 65)
 
 
-def contacts_ohm(body: Body, electrodes: Electrodes, frequency_hz: Array) -> Array:
+def contact_ohm(body: Body, pair: PadPair, port: int, frequency_hz: Array) -> Array:
     """The impedance as it was measured on skin, which counts the tissue under the pad a second time."""
-    return np.outer(electrodes.contact_ohm(frequency_hz), [1, 1])
+    return pair.contact_ohm(frequency_hz)
 
 
 def face_mm(segment: Segment) -> float:
@@ -60,12 +60,21 @@ def _multipath(body: Body, electrodes: Electrodes) -> Circuit:
     return _Circuit(body.tissues, circuit.nodes, np.where(is_along, MUSCLE, circuit.tissue), shape_m, circuit.ports)
 
 
+def _check_network(body: Body, electrodes: Electrodes) -> None:
+    if not electrodes.is_in_line or len({(pair.side_mm, pair.spacing_mm) for pair in electrodes.pairs}) > 1:
+        raise ValueError(
+            "the network of the gabriel tissues has only like pairs that face each other across the limb, so it cannot "
+            f"follow these electrodes ({electrodes}). Set body.tissues to in-vivo, or to a table of Gabriel's values"
+        )
+
+
 def _network(body: Body, electrodes: Electrodes) -> Circuit:
+    pair = electrodes.pairs[0]
     rings = np.array([_rings_mm(segment) for segment in body.segments])  # (segment, thickness or girth, ring)
     skin_girth = rings[:, 1, -1]
     # Harmonics finer than a pad average to nothing under it.
-    harmonics = np.arange(1, min(max(math.ceil(0.8 * skin_girth.max() / electrodes.side_mm), 8), 60) + 1)
-    grids = [_planes_mm(body, electrodes, harmonic, skin_girth.min()) for harmonic in harmonics]
+    harmonics = np.arange(1, min(max(math.ceil(0.8 * skin_girth.max() / pair.side_mm), 8), 60) + 1)
+    grids = [_planes_mm(body, pair, harmonic, skin_girth.min()) for harmonic in harmonics]
     plane = np.concatenate(grids)
     first = np.flatnonzero(np.diff(plane) > 0)  # the plane on which each slice starts; harmonics do not join
     start, length = plane[first], np.diff(plane)[first]
@@ -92,13 +101,11 @@ def _network(body: Body, electrodes: Electrodes) -> Circuit:
 
     ports = np.zeros((len(plane) * per_plane, 2))
     wavenumber = 2 * np.pi * harmonic / skin_girth[segment]
-    under_pads = (
-        2 * np.sin(wavenumber * electrodes.spacing_mm / 2) * np.sinc(wavenumber * electrodes.side_mm / 2 / np.pi)
-    )
+    under_pads = 2 * np.sin(wavenumber * pair.spacing_mm / 2) * np.sinc(wavenumber * pair.side_mm / 2 / np.pi)
     for port, centre in enumerate([0, 10 * body.path_cm]):
-        covered = np.abs(start + length / 2 - centre) < electrodes.side_mm / 2
+        covered = np.abs(start + length / 2 - centre) < pair.side_mm / 2
         for end in (per_plane - 1, 2 * per_plane - 1):
-            ports[first * per_plane + end, port] += covered * under_pads * length / 2 / electrodes.side_mm
+            ports[first * per_plane + end, port] += covered * under_pads * length / 2 / pair.side_mm
 
     one, other, shape_mm = (np.ravel(part) for part in zip(*branches, strict=True))
     tissue = np.resize(_RING_LAYER, len(one))
@@ -115,9 +122,9 @@ def _rings_mm(segment: Segment) -> Array:
     return np.array([thickness, np.full_like(thickness, 2 * segment.inner_width_mm)])
 
 
-def _planes_mm(body: Body, electrodes: Electrodes, harmonic: int, girth_mm: float) -> Array:
+def _planes_mm(body: Body, pair: PadPair, harmonic: int, girth_mm: float) -> Array:
     """Where the limb is sliced for one harmonic: finely at the pads, and between them as its decay needs."""
-    path, half, overhang = 10 * body.path_cm, electrodes.side_mm / 2, 10 * body.overhang_cm
+    path, half, overhang = 10 * body.path_cm, pair.side_mm / 2, 10 * body.overhang_cm
     joints = 10 * np.cumsum([body.arm.length_cm, body.wrist.length_cm])
     # The first harmonics carry the signal. The rest die away near the pads, so coarse slices do for them.
     longest = girth_mm / 50 * max(1, harmonic - 1) ** 1.5
@@ -138,3 +145,4 @@ def _planes_mm(body: Body, electrodes: Electrodes, harmonic: int, girth_mm: floa
 
 
 CIRCUITS = {"network": _network, "multipath": _multipath}
+CHECKS = {"network": _check_network, "multipath": check_multipath}

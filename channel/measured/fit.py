@@ -11,16 +11,17 @@ import numpy as np
 from ..anatomy.body import LAYER_SIZES, SEGMENTS, Segment
 from ..response import Response, decibels
 from ..solver.models import HIGHEST_HZ, LOWEST_HZ, Channel
+from ..terminals import ENDS
 from ..waveform import Array, Band
 
 _SIZES = [name for name in Segment.model_fields if name != "shape"]
+_PAD_SIZES = ("contact_scale", "side_mm", "spacing_mm")
 FITTABLE = (
     *(f"body.{segment}.{size}" for segment in SEGMENTS for size in _SIZES),
     "body.muscle_anisotropy",
     "body.tissues",
-    "electrodes.contact_scale",
-    "electrodes.side_mm",
-    "electrodes.spacing_mm",
+    *(f"electrodes.{end}{name}" for end in ("", "transmit.", "receive.") for name in _PAD_SIZES),
+    "electrodes.transmit.turn_deg",
     "front_end.receive_imbalance_pf",
 )
 _DB_PER_NEPER = 20 / math.log(10)
@@ -56,7 +57,7 @@ def fit_channel(measured: Response, start: Channel, parameters: Sequence[str]) -
 
     keys = list(dict.fromkeys(parameters))
     _check(measured, start, keys)
-    first = np.array([start.value(key) for key in keys])
+    first = np.array([_first_value(start, key) for key in keys])
 
     def changed(steps: Array) -> Channel:
         return start.changed(dict(zip(keys, (first * np.exp(steps)).tolist(), strict=True)))
@@ -107,19 +108,31 @@ def _check(measured: Response, start: Channel, keys: Sequence[str]) -> None:
             raise ValueError(
                 f"{key} cannot be fitted. Did you mean {difflib.get_close_matches(key, FITTABLE, 1, 0)[0]}?"
             )
-        _check_has_effect(start, key)
-        if start.value(key) == 0:
+        _check_has_effect(start, key, keys)
+        if _first_value(start, key) == 0:
             raise ValueError(f"{key} starts at 0, and the fit moves it by factors. Start it above 0.")
     if measured.frequency_hz[0] < LOWEST_HZ or measured.frequency_hz[-1] > HIGHEST_HZ:
         raise ValueError("the measurement reaches outside the 10 Hz to 100 MHz that is modelled. Narrow its band.")
     start.check_covers(Band(measured.frequency_hz[0], measured.frequency_hz[-1]))
 
 
-def _check_has_effect(start: Channel, key: str) -> None:
-    if not start.body.is_phantom:
-        if key == "body.tissues":
-            raise ValueError("only a phantom's body.tissues can be fitted. Start it at a number of S/m, such as 0.5.")
-        return
-    is_wet_contact = key == "electrodes.contact_scale" and start.electrodes.contact == "wet"
-    if is_wet_contact or key.endswith((*LAYER_SIZES, "muscle_anisotropy")):
+def _first_value(start: Channel, key: str) -> float:
+    """An end that has no value of its own starts from the shared one."""
+    value = start.value(key)
+    return start.electrodes.value(key.rpartition(".")[2]) if value is None else value
+
+
+def _check_has_effect(start: Channel, key: str, keys: Sequence[str]) -> None:
+    name = key.rpartition(".")[2]
+    if name in _PAD_SIZES:
+        own = {end: f"electrodes.{end}.{name}" for end in ENDS}
+        in_force = [own[end] if own[end] in keys else start.electrodes.key(end, name) for end in ENDS]
+        contacts = {pair.contact for pair, used in zip(start.electrodes.pairs, in_force, strict=True) if used == key}
+        if not contacts:
+            raise ValueError(f"{key} has no effect, since each end has its own. Vary {' or '.join(own.values())}.")
+        if name == "contact_scale" and start.body.is_phantom and "dry" not in contacts:
+            raise ValueError(f"{key} has no effect on a uniform phantom. Vary body.tissues, or a length or a radius.")
+    if start.body.is_phantom and name in (*LAYER_SIZES, "muscle_anisotropy"):
         raise ValueError(f"{key} has no effect on a uniform phantom. Vary body.tissues, or a length or a radius.")
+    if key == "body.tissues" and not start.body.is_phantom:
+        raise ValueError("only a phantom's body.tissues can be fitted. Start it at a number of S/m, such as 0.5.")

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..anatomy.body import MATERIALS
+from ..anatomy.body import MATERIALS, MUSCLE
 from ..waveform import Array
 from .circuit import GROUND, Circuit
 from .interpolation import Admittivities, Solution
 
 _FIRST, _LAST, _PORTS = 0, 1, slice(2, 4)  # where current enters a line
+_RESOLUTION = 1e-11
+_PADS_FIRST = ["einsum_path", (0, 1), (0, 1)]
 
 
 class Line(NamedTuple):
@@ -26,13 +28,13 @@ class Line(NamedTuple):
     across: Array  # for each metre of a slice's length
     along: Array  # for one over the distance between the middles of two slices
     along_pads: Array  # (slice, port): each slice's share of a port's current
-    under_pads: Array  # (group, node): each node's share of that
+    under_pads: Array  # (group, node, port): each node's share of that
     blocks: int  # how many equal runs of nodes there are that do not touch each other
 
     @property
     def ports(self) -> Array:
         """As (slice, group, node, port)."""
-        return np.einsum("sp,gn->sgnp", self.along_pads, self.under_pads)
+        return np.einsum("sp,gnp->sgnp", self.along_pads, self.under_pads)
 
     @property
     def gaps_m(self) -> Array:
@@ -56,16 +58,23 @@ class Ladder:
 
     lines: list[Line]
     joints: list[Joint]
+    is_floating: bool  # it holds the harmonic of order 0, which has no path to ground
 
     def solve(self, admittivities: Array) -> Solution:
-        opened = [_OpenLine(line, admittivities) for line in self.lines]
+        opened = [_OpenLine(line, admittivities, self.is_floating) for line in self.lines]
         joints = [_weighted(joint.shape_m, joint.admittivities(admittivities)) for joint in self.joints]
+        if self.is_floating:  # the joints cancel each line's ground but the last, through which no current flows
+            for joint, ground in zip(joints, (line.ground() for line in opened), strict=False):
+                joint[..., : ground.shape[-1], : ground.shape[-1]] -= ground
         volts = [each.volts(*ends) for each, ends in zip(opened, _end_currents(opened, joints), strict=True)]
         impedance = sum(
-            np.einsum("gn,fbgns->fbs", line.under_pads, part) @ line.along_pads
+            np.einsum("gna,fbgns,sa->fba", line.under_pads, part, line.along_pads, optimize=_PADS_FIRST)
             for line, part in zip(self.lines, volts, strict=True)
         )
-        return Solution(np.asarray(impedance), -admittivities[..., None, None] * self._products(admittivities, volts))
+        impedance = np.asarray(impedance)
+        if self.is_floating:  # beside the constant mode a smaller Z21 is rounding noise, which cannot be interpolated
+            impedance += _RESOLUTION * np.sqrt(impedance[:, :1, :1] * impedance[:, 1:, 1:])
+        return Solution(impedance, -admittivities[..., None, None] * self._products(admittivities, volts))
 
     def _products(self, admittivities: Array, volts: list[Array]) -> Array:
         """-dZ / d admittivity by the adjoint method: the product of the two ports' fields over each material."""
@@ -83,15 +92,23 @@ class Ladder:
 
 
 class _OpenLine:
-    """A line with both ends open. Its arrays begin with (frequency, group)."""
+    """A line with both ends open. Its arrays begin with (frequency, group).
 
-    def __init__(self, line: Line, admittivities: Array) -> None:
+    A floating line has no impedance matrix, so its constant mode is grounded at the last slice.
+    """
+
+    def __init__(self, line: Line, admittivities: Array, is_floating: bool) -> None:
         across, along = _weighted(line.across, admittivities), _weighted(line.along, admittivities)
-        decays, self._from_modes, self._to_modes = _modes(across, along, line.blocks)
+        decays, self._from_modes, self._to_modes = modes_of(across, along, line.blocks, is_floating)
+        self._along, self._grounds = along, (decays == 0) / line.lengths_m.sum()
         sources = np.zeros((len(line.lengths_m), 4))
         sources[0, _FIRST], sources[-1, _LAST], sources[:, _PORTS] = 1, 1, line.along_pads
-        self._profiles = _profiles(line, decays, sources)  # (frequency, group, mode, source, slice)
-        self._pads = self._to_modes @ line.under_pads[..., None]
+        self._profiles = _profiles(line, decays, self._grounds, sources)  # (frequency, group, mode, source, slice)
+        self._pads = self._to_modes @ line.under_pads
+
+    def ground(self) -> Array:
+        """The nodal admittance of what grounds the last slice."""
+        return self._along @ self._from_modes @ (self._grounds[..., None] * self._to_modes) @ self._along
 
     def impedance(self, to: int, source: int) -> Array:
         """From the currents into one end's nodes to the volts of one end's nodes."""
@@ -113,24 +130,32 @@ def _weighted(matrices: Array, admittivities: Array) -> Array:
     return (admittivities @ matrices.reshape(len(matrices), -1)).reshape(len(admittivities), *matrices.shape[1:])
 
 
-def _modes(across: Array, along: Array, blocks: int) -> tuple[Array, Array, Array]:
-    """Each mode's squared rate of decay, and the matrices from modes to nodal volts and from currents to modes."""
+def modes_of(across: Array, along: Array, blocks: int, is_floating: bool) -> tuple[Array, Array, Array]:
+    """Each mode's squared rate of decay, and the matrices from modes to nodal volts and from currents to modes.
+
+    The first group of a floating line has one mode that is constant, whose rate is given as exactly 0.
+    """
     size, shape = across.shape[-1] // blocks, across.shape
     split = (*shape[:2], blocks, size, blocks, size)
     across, along = (np.einsum("fgbibj->fgbij", matrix.reshape(split)) for matrix in (across, along))
     decays, from_modes = np.linalg.eig(np.linalg.solve(along, across))
     to_modes = np.linalg.inv(along @ from_modes)
-    whole = (np.einsum("fgbij,bc->fgbicj", matrix, np.eye(blocks)).reshape(shape) for matrix in (from_modes, to_modes))
-    return decays.reshape(shape[:-1]), next(whole), next(whole)
+    whole = np.zeros((2, *split), complex)
+    np.einsum("hfgbibj->hfgbij", whole)[:] = from_modes, to_modes
+    decays = decays.reshape(shape[:-1])
+    if is_floating:
+        np.put_along_axis(decays[:, 0], np.abs(decays[:, 0]).argmin(axis=-1, keepdims=True), 0, axis=-1)
+    return decays, whole[0].reshape(shape), whole[1].reshape(shape)
 
 
-def _profiles(line: Line, decays: Array, sources: Array) -> Array:
+def _profiles(line: Line, decays: Array, grounds: Array, sources: Array) -> Array:
     """Each mode's volts along the line for each column of `sources`.
 
     This is the Thomas algorithm in a form without subtraction, which keeps the digits of a signal however far it falls.
     """
     links = np.append(1 / line.gaps_m, 0)
     shunts = np.multiply.outer(line.lengths_m, decays.ravel())
+    shunts[-1] += grounds.ravel()
     volts = np.empty((*sources.shape, decays.size), complex)
     passed = np.empty_like(shunts)  # the share of a slice's current that its link takes on to the next
     behind, arriving = 0, 0
@@ -170,8 +195,8 @@ def _end_currents(lines: list[_OpenLine], joints: list[Array]) -> list[tuple[Arr
 def _quadratic_form(matrices: Array, volts: Array, weights: Array) -> Array:
     """The weighted sum over slices of v' M v, as (frequency, material, port, port)."""
     outer = (volts * weights)[:, :, None] @ volts[:, None].swapaxes(-1, -2)
-    sums = outer.reshape(len(volts), 4, -1) @ matrices.reshape(len(matrices), -1).T
-    return sums.swapaxes(1, 2).reshape(len(volts), -1, 2, 2)
+    sums = matrices.reshape(len(matrices), -1) @ outer.reshape(4 * len(volts), -1).T
+    return sums.reshape(-1, len(volts), 2, 2).swapaxes(0, 1)
 
 
 def circuit_of(ladders: list[Ladder], admittivities: Admittivities) -> Circuit:
@@ -190,6 +215,8 @@ def circuit_of(ladders: list[Ladder], admittivities: Admittivities) -> Circuit:
         ladder_ports = np.concatenate([line.ports for line in ladder.lines]).swapaxes(0, 1)
         nodes = first_node + np.arange(ladder_ports[..., 0].size).reshape(ladder_ports.shape[:-1])
         branches += _ladder_branches(ladder, nodes.swapaxes(0, 1), first_patch)
+        if ladder.is_floating:  # a simulator needs a ground, through which no current flows
+            branches.append(_Branches(*map(np.atleast_1d, (first_node, GROUND, MUSCLE, 1.0))))
         ports.append(ladder_ports.reshape(-1, 2))
         first_node += nodes.size
         first_patch += sum(len(joint.materials) for joint in ladder.joints)

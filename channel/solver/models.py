@@ -1,6 +1,5 @@
 """A body with its electrodes and front end, and the models that turn it into a response."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,13 +10,14 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from ..anatomy.body import PRESETS, Body
+from ..anatomy.placement import check_placement
 from ..anatomy.tissues import LIVING_BAND, TissueTable
 from ..description import Description, merged
 from ..response import Response, hertz
 from ..terminals import Electrodes, FrontEnd
 from ..waveform import Array, Band
 from .circuit import Circuit
-from .earth import FLOOR_CAUTION, LEAST_FLOOR_MARGIN_DB, floor_ohm
+from .earth import FLOOR_CAUTION, LEAST_FLOOR_MARGIN_DB, axial_ohm, floor_ohm
 from .network import Network
 from .physics import physics_of
 from .uncertainty import GainRange, gain_range
@@ -26,6 +26,10 @@ MODELS = ("network", "multipath", "ideal")
 LOWEST_HZ, HIGHEST_HZ = 10.0, 100e6
 _USUAL_BAND, _SHOWN_POINTS = Band(10e3, 1e6), 201
 _EXTRAPOLATED = "The living tissues were measured from 1 kHz to 1 MHz, and are extrapolated beyond."
+_AT_A_NULL = (
+    "One pair lies along the limb and the other across it, in line, so the tissue's path cancels exactly in the "
+    "model's symmetric limb. A real limb passes an unknown amount."
+)
 
 
 class Channel(Description):
@@ -38,19 +42,10 @@ class Channel(Description):
 
     @model_validator(mode="after")
     def _electrodes_fit(self) -> Self:
-        side, spacing = self.electrodes.side_mm, self.electrodes.spacing_mm
-        if 10 * self.body.path_cm <= side:
-            raise ValueError(
-                f"on a path of {self.body.path_cm:g} cm, pads of electrodes.side_mm = {side:g} would join the "
-                "transmitter to the receiver. Lengthen the body or shrink the pads"
-            )
-        for name, segment in (("arm", self.body.arm), ("palm", self.body.palm)):
-            room = physics_of(self.body).face_mm(segment) if segment.shape == "flat" else math.pi * segment.width_mm
-            if spacing + side > room:
-                raise ValueError(
-                    f"electrodes.spacing_mm = {spacing:g} and side_mm = {side:g} need {spacing + side:g} mm "
-                    f"across the {name}, which has {room:.0f} mm. Move the pads closer or widen the {name}"
-                )
+        physics = physics_of(self.body)
+        check_placement(self.body, self.electrodes, physics.face_mm)
+        if self.model in physics.checks:
+            physics.checks[self.model](self.body, self.electrodes)
         return self
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
@@ -59,6 +54,9 @@ class Channel(Description):
         if isinstance(changes.get("body"), Mapping):
             kept["body"] = self.body.settings_after(changes.pop("body"))
         return self.model_validate(merged(kept, changes))
+
+    def value(self, key: str) -> Any:
+        return self.body.tissue_set if key == "body.tissues" else super().value(key)
 
     @property
     def band(self) -> Band:
@@ -82,7 +80,8 @@ class Channel(Description):
     def contacts_ohm(self, frequency_hz: ArrayLike) -> Array:
         """Between one pad and the tissue under it, as (frequency, 2): on the arm, and on the palm."""
         f = np.atleast_1d(np.asarray(frequency_hz, float))
-        return physics_of(self.body).contacts_ohm(self.body, self.electrodes, f)
+        contact_ohm = physics_of(self.body).contact_ohm
+        return np.transpose([contact_ohm(self.body, pair, port, f) for port, pair in enumerate(self.electrodes.pairs)])
 
     def circuit(self) -> Circuit:
         """The tissue between the pads."""
@@ -116,8 +115,11 @@ class Channel(Description):
         response = self.response(frequency_hz)
         low_hz, high_hz = response.frequency_hz[[0, -1]].round(6)
         is_living = self.model != "ideal" and self.body.tissue_set == "in-vivo"
+        transmitting, receiving = self.electrodes.pairs
+        is_crossed = transmitting.layout != receiving.layout and transmitting.turn_deg % 180 == 0
         applies = {
             _EXTRAPOLATED: is_living and (low_hz < LIVING_BAND.low_hz or high_hz > LIVING_BAND.high_hz),
+            _AT_A_NULL: is_crossed and self.model != "ideal",
             FLOOR_CAUTION: np.any(response.floor_margin_db < LEAST_FLOOR_MARGIN_DB),
         }
         return [sentence for sentence, holds in applies.items() if holds]
@@ -137,7 +139,7 @@ class Channel(Description):
         front_end = self.front_end
         z = tissue_ohm + 2 * self.contacts_ohm(f)[:, None] * np.eye(2)
         imbalance = front_end.transmit_imbalance if imbalance is None else imbalance
-        floor = floor_ohm(f, z, imbalance, front_end.receive_imbalance_pf)
+        floor = floor_ohm(f, z, axial_ohm(self.body, self.electrodes, f), imbalance, front_end.receive_imbalance_pf)
         z += floor[:, None, None] * (1 - np.eye(2))
         return replace(Response.from_impedance(f, z, front_end, tissue_ohm[:, 1, 0]), floor_ohm=floor)
 

@@ -3,6 +3,8 @@
 Only the abstracts of those papers were available, so the shape factors are ours. Every path in a layer is as
 wide as a pad and as thick as the layer, and every path between layers has a pad's area. The gain rests on
 the small difference between the longitudinal and the cross path, so treat it as a rough figure.
+
+Between unlike pairs, the side and the spacing change linearly along the path.
 """
 
 import math
@@ -17,20 +19,33 @@ from .circuit import GROUND, Circuit
 _LEVELS = 7  # the middle of each of the four layers, and the three interfaces between them
 
 
+def check_multipath(body: Body, electrodes: Electrodes) -> None:
+    if not electrodes.is_in_line or 10 * body.path_cm <= min(pair.side_mm for pair in electrodes.pairs):
+        raise ValueError(
+            "the multipath model has only pairs that face each other across the limb, so it cannot follow "
+            f"these electrodes ({electrodes}). Use the network model"
+        )
+
+
 def multipath_circuit(body: Body, electrodes: Electrodes) -> Circuit:
-    side, spacing = electrodes.side_mm, electrodes.spacing_mm
     segments = [segment for segment in body.modelled_segments if segment.length_cm > 0]
+    planes_cm = np.cumsum([0, *(segment.length_cm for segment in segments)])
+    sizes = zip(*((pair.side_mm, pair.spacing_mm) for pair in electrodes.pairs), strict=True)
+    sides, spacings = (np.interp(planes_cm, planes_cm[[0, -1]], ends).tolist() for ends in sizes)
     branches: list[tuple[int, int, int, float]] = []
     for plane, segment in enumerate(segments):
         length = 10 * segment.length_cm
+        side, spacing = (sum(size[plane : plane + 2]) / 2 for size in (sides, spacings))
         diagonal = math.hypot(length, spacing)
         for layer, thickness in enumerate(_layers_mm(body, segment)):
             level, area = 2 * layer, side * thickness
             along = MUSCLE_ALONG if layer == MUSCLE else layer
             slanted = {along: (length / diagonal) ** 2}  # the shares of each direction's admittivity
             slanted[layer] = slanted.get(layer, 0) + (spacing / diagonal) ** 2
-            for end in (plane, plane + 1):  # direct
-                branches.append((_node(end, level, 0), _node(end, level, 1), layer, area / spacing))
+            branches += [  # direct
+                (_node(end, level, 0), _node(end, level, 1), layer, sides[end] * thickness / spacings[end])
+                for end in (plane, plane + 1)
+            ]
             for pad in (0, 1):
                 here = _node(plane, level, pad)
                 branches.append((here, _node(plane + 1, level, pad), along, area / length))  # longitudinal
@@ -39,7 +54,7 @@ def multipath_circuit(body: Body, electrodes: Electrodes) -> Circuit:
                     for material, share in slanted.items()
                 ]
                 branches += [  # transverse: half of this layer, towards each neighbouring one
-                    (_node(end, level, pad), _node(end, interface, pad), layer, side**2 / (thickness / 2))
+                    (_node(end, level, pad), _node(end, interface, pad), layer, sides[end] ** 2 / (thickness / 2))
                     for end in (plane, plane + 1)
                     for interface in (level - 1, level + 1)
                     if 0 <= interface < _LEVELS

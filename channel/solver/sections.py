@@ -1,11 +1,12 @@
 """The potential over a limb's cross-section, as a sum of harmonics round it times profiles in depth.
 
-The pads are opposite in sign, so the potential is odd about the plane between them, and a quarter of the section
-tells all. Odd harmonics are alike on the side with the pads and on the far side, and even harmonics are opposite.
+A section is symmetric about two planes, so a quarter of it tells all, and harmonics of four classes never mix: sines
+or cosines, of odd or even order. The angle is measured from the receiving pads. An unturned pair across the limb drives
+sines alone, and one along it cosines.
 The depth is cut into a few shells, in each of which a profile is a parabola through three nodes.
 
-Harmonics come in an array of (group, harmonic). Those of one group are coupled, and groups are not. A matrix here is
-(material, group, node, node), in mm: the materials' admittivities weight it into a nodal admittance matrix.
+A matrix here is (material, group, node, node), in mm: the materials' admittivities weight it into a nodal admittance
+matrix.
 """
 
 import math
@@ -15,16 +16,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..anatomy.body import BONE, FAT, MATERIALS, MUSCLE_ALONG, SKIN, Segment
+from ..anatomy.body import ALONG, BONE, FAT, MATERIALS, SKIN, Segment
+from ..terminals import PadPair
 from ..waveform import Array
 
 _SHELLS = 5
 _NODES = 2 * _SHELLS  # the middle's own node is grounded, or tied to its neighbour
 _SURFACE_SCALE_MM = 3.0  # a shell may be about as thick as its depth plus this
-_ALONG = np.array([BONE, MUSCLE_ALONG, FAT, SKIN])  # the material that a current along the limb meets in each layer
 _SIMPSON = np.array([1, 4, 1]) / 6
 _PARABOLA_SLOPES = np.array([[-3, 4, -1], [-1, 0, 1], [1, -4, 3]])  # (at node, of node), across a shell of 1
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+class Harmonics(NamedTuple):
+    orders: Array  # (group, harmonic): those of one group are coupled, and groups are not
+    is_cosine: bool
+
+    def at(self, radians: Array) -> Array:
+        return np.cos(radians) if self.is_cosine else np.sin(radians)
 
 
 class Conduction(NamedTuple):
@@ -70,14 +79,19 @@ class Section:
         fat, skin = self.layers_mm[FAT], self.layers_mm[SKIN]
         return self.half_width_mm - np.array([self.half_width_mm, fat + skin, skin, 0])
 
-    def under_pads(self, harmonics: Array, spacing_mm: float, side_mm: float) -> Array:
-        """Each node's share of the voltage between the two pads, as (group, node)."""
-        wavenumber = self._wavenumbers(harmonics) / (1 if self.is_flat else self.depth_mm)
-        shares = np.zeros((*harmonics.shape, _NODES))
-        shares[..., -1] = 2 * np.sin(wavenumber * spacing_mm / 2) * np.sinc(wavenumber * side_mm / 2 / np.pi)
-        return shares.reshape(len(harmonics), -1)
+    def under_pads(self, harmonics: Harmonics, pair: PadPair) -> Array:
+        """Each node's share of a pad's mean potential, as (group, node). Across the limb, less the other pad's."""
+        per_mm = self._wavenumbers(harmonics) / (1 if self.is_flat else self.depth_mm)
+        # Rounded, so that a quarter turn gives a true null.
+        phasors = np.exp(1j * harmonics.orders * math.radians(pair.turn_deg)).round(12)
+        if pair.layout == "across":
+            phasors = phasors * 2j * np.sin(per_mm * pair.spacing_mm / 2)
+        at_centres = phasors.real if harmonics.is_cosine else phasors.imag
+        shares = np.zeros((*per_mm.shape, _NODES))
+        shares[..., -1] = at_centres * np.sinc(per_mm * pair.side_mm / 2 / np.pi)
+        return shares.reshape(len(shares), -1)
 
-    def conduction(self, harmonics: Array) -> Conduction:
+    def conduction(self, harmonics: Harmonics) -> Conduction:
         """By Galerkin's method. With Simpson's rule in depth, a node leads only to its like in the next slice."""
         edges = self.shell_edges_mm
         thickness = np.diff(edges)[:, None]
@@ -88,25 +102,25 @@ class Section:
         slopes = _PARABOLA_SLOPES / thickness[..., None] @ values
 
         def depth_integral(profiles: Array, weights: Array) -> Array:
-            return np.einsum("gsqi,sq,gsqj->gsij", profiles, weights, profiles)
+            return profiles.swapaxes(-1, -2) @ (weights[..., None] * profiles)
 
-        sines, cosines = self._strip_integrals(harmonics)
+        products, slope_products = self._strip_integrals(harmonics)
         layer = np.maximum.outer([BONE, FAT, SKIN], self._layer_at(height[:, 1]))  # (strip, shell)
-        across = _by_material(layer, sines, depth_integral(slopes, weight * stretch))
-        across += _by_material(layer, cosines, depth_integral(values, weight / stretch))
-        return Conduction(across, _by_material(_ALONG[layer], sines, depth_integral(values, weight * stretch)))
+        across = _by_material(layer, products, depth_integral(slopes, weight * stretch))
+        across += _by_material(layer, slope_products, depth_integral(values, weight / stretch))
+        return Conduction(across, _by_material(ALONG[layer], products, depth_integral(values, weight * stretch)))
 
     def material_along(self, x: Array, y: Array) -> Array:
         """What a current along the limb meets at points inside the section."""
         if not self.is_flat:
-            return _ALONG[self._layer_at(np.hypot(x, y))]
+            return ALONG[self._layer_at(np.hypot(x, y))]
         wrapping = np.array([BONE, FAT, SKIN])[np.searchsorted(self.strip_edges_mm[1:3], x)]
-        return _ALONG[np.maximum(self._layer_at(y), wrapping)]
+        return ALONG[np.maximum(self._layer_at(y), wrapping)]
 
     def holds(self, x: Array, y: Array) -> Array:
         return (x < self.half_width_mm) & (y < self.depth_mm) if self.is_flat else np.hypot(x, y) < self.depth_mm
 
-    def potentials(self, harmonics: Array, x: Array, y: Array) -> Array:
+    def potentials(self, harmonics: Harmonics, x: Array, y: Array) -> Array:
         """What one volt at each node makes at points inside the section, as (group, point, node)."""
         height, turned = (y, x) if self.is_flat else (np.hypot(x, y), np.arctan2(x, y))
         edges = self.shell_edges_mm
@@ -115,46 +129,57 @@ class Section:
         parabolas = np.transpose([(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)])
         profiles = np.zeros((len(x), _NODES + 1))
         np.put_along_axis(profiles, 2 * shell[:, None] + np.arange(3), parabolas, axis=1)
-        profiles = profiles @ self._ties(harmonics)
-        sines = np.sin(self._wavenumbers(harmonics)[:, None, :] * turned[:, None])
-        return (sines[..., None] * profiles[:, :, None, :]).reshape(len(harmonics), len(x), -1)
+        waves = harmonics.at(self._wavenumbers(harmonics)[:, None, :] * turned[:, None])
+        potentials = waves[..., None] * profiles[:, None, 1:]
+        potentials[..., 0] += waves * self._is_level(harmonics)[:, None] * profiles[:, :1]
+        return potentials.reshape(len(waves), len(x), -1)
 
-    def _wavenumbers(self, harmonics: Array) -> Array:
+    def _wavenumbers(self, harmonics: Harmonics) -> Array:
         """For each radian or, in a slab, each mm. No current leaves a slab's edge, so its harmonics pair up."""
-        return (harmonics - 1 + harmonics % 2) * math.pi / (2 * self.half_width_mm) if self.is_flat else harmonics
+        orders = harmonics.orders
+        if not self.is_flat:
+            return orders
+        half_waves = orders - orders % 2 if harmonics.is_cosine else orders - 1 + orders % 2
+        return half_waves * math.pi / (2 * self.half_width_mm)
 
     def _layer_at(self, height_mm: Array) -> Array:
         return np.searchsorted(np.cumsum(self.layers_mm[:SKIN]), height_mm)
 
-    def _ties(self, harmonics: Array) -> Array:
-        """From the free nodes to all. The middle is at 0 V, but for a slab's odd harmonics, which are level there."""
-        ties = np.tile(np.eye(_NODES + 1, _NODES, -1), (len(harmonics), 1, 1))
-        ties[:, 0, 0] = self.is_flat * (harmonics[:, 0] % 2)
-        return ties
+    def _is_level(self, harmonics: Harmonics) -> Array:
+        """Whether each harmonic keeps its sign through the middle, whose node is then tied to the next one."""
+        return harmonics.orders % 2 != harmonics.is_cosine if self.is_flat else harmonics.orders == 0
 
-    def _own_nodes(self, harmonics: Array) -> Array:
-        """From the free nodes to each shell's three, as (group, shell, 3, node)."""
-        return self._ties(harmonics)[:, 2 * np.arange(_SHELLS)[:, None] + np.arange(3)]
+    def _own_nodes(self, harmonics: Harmonics) -> Array:
+        """From the free nodes to each shell's three, as (group, harmonic, shell, 3, node)."""
+        ties = np.tile(np.eye(_NODES + 1, _NODES, -1), (*harmonics.orders.shape, 1, 1))
+        ties[..., 0, 0] = self._is_level(harmonics)
+        return ties[:, :, 2 * np.arange(_SHELLS)[:, None] + np.arange(3)]
 
-    def _strip_integrals(self, harmonics: Array) -> tuple[Array, Array]:
+    def _strip_integrals(self, harmonics: Harmonics) -> tuple[Array, Array]:
         """Of products of the harmonics, and of their slopes, over each strip: as (strip, group, harmonic, harmonic)."""
         end = self.half_width_mm if self.is_flat else math.pi / 2
         # A harmonic on its own is a fine one that lives under the pads, far from a slab's edges.
-        is_wrapped = self.is_flat and harmonics.shape[1] > 1
+        is_wrapped = self.is_flat and harmonics.orders.shape[1] > 1
         edges = (self.strip_edges_mm if is_wrapped else np.array([0, end, end, end]))[:, None, None, None]
         wavenumber = self._wavenumbers(harmonics)
         one, other = wavenumber[:, :, None], wavenumber[:, None, :]
         # Four quarters, and a half from each product of two sines.
         apart, together = (2 * np.diff(edges * np.sinc(k * edges / np.pi), axis=0) for k in (one - other, one + other))
+        together *= -1 if harmonics.is_cosine else 1
         return apart - together, one * other * (apart + together)
 
 
 def _by_material(material: Array, across: Array, in_depth: Array) -> Array:
     """The sum over (strip, shell) of each patch's two integrals, into the matrix of the material that fills it."""
-    fills = material[..., None] == np.arange(len(MATERIALS))
-    depth_sums = np.einsum("tsm,gsij->tmgij", fills, in_depth)
-    matrix = np.einsum("tgab,tmgij->mgaibj", across, depth_sums)
-    return matrix.reshape(*matrix.shape[:2], -1, matrix.shape[-2] * matrix.shape[-1])
+    groups, harmonics = across.shape[1:3]
+    matrix = np.zeros((len(MATERIALS), groups, harmonics, _NODES, harmonics, _NODES))
+    for strip in np.flatnonzero(across.any(axis=(1, 2, 3))):
+        for shell, filling in enumerate(material[strip]):
+            own = slice(max(2 * shell - 1, 0), 2 * shell + 2)  # the shell's three nodes
+            matrix[filling, :, :, own, :, own] += (
+                across[strip, :, :, None, :, None] * in_depth[:, :, shell, own, None, own]
+            )
+    return matrix.reshape(len(MATERIALS), groups, -1, harmonics * _NODES)
 
 
 class Overlap(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..waveform import Band
 from .circuit import Circuit
+from .earth import HAND_PF, HAND_SHARE, axial_ohm
 from .models import Channel
 
 
@@ -25,11 +26,7 @@ def netlist(channel: Channel, frequency_hz: float) -> str:
         f"Rsource emf pads1 {front.source_ohm:.12g}",
         f"Rload pads2 0 {front.load_ohm:.12g}",
         f"Cload pads2 0 {front.load_pf * 1e-12:.12g}",
-        "* unequal capacitance to earth",
-        f"Elift body 0 pads1 0 {front.transmit_imbalance / 2:.12g}",
-        f"Cearth body earth {front.receive_imbalance_pf * 1e-12:.12g}",
-        "Vearth earth 0 0",
-        "Fearth 0 pads2 Vearth 0.5",
+        *_floor(channel, frequency_hz),
         "* both contacts of each pair",
     ]
     for port, contacts_ohm in enumerate(pairs_ohm, 1):
@@ -49,6 +46,27 @@ def netlist(channel: Channel, frequency_hz: float) -> str:
         ".end",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _floor(channel: Channel, frequency_hz: float) -> Iterator[str]:
+    front, omega = channel.front_end, 2 * math.pi * frequency_hz
+    transmitter_ohm, receiver_ohm = axial_ohm(channel.body, channel.electrodes, np.array([frequency_hz]))[0]
+    yield "* unequal capacitance to earth"
+    yield f"Elift body {'axial1' if transmitter_ohm else 0} pads1 0 {front.transmit_imbalance / 2:.12g}"
+    yield f"Cearth body earth {front.receive_imbalance_pf * 1e-12:.12g}"
+    yield "Vearth earth 0 0"
+    yield "Fearth 0 pads2 Vearth 0.5"
+    if transmitter_ohm:
+        yield "* a transmitting pair along the limb sets the hand against the trunk"
+        yield f"Faxial1 0 axial1 Vport1 {1 - HAND_SHARE:.12g}"
+        yield from _admittance("axial1", "axial1 0", 1 / transmitter_ohm, omega)
+    if receiver_ohm:
+        yield "* a receiving pair along the limb sees the current to the hand's capacitance"
+        yield f"Chand body hand {HAND_PF * 1e-12:.12g}"
+        yield "Vhand hand 0 0"
+        yield "Faxial2 0 axial2 Vhand 0.5"
+        yield from _admittance("axial2", "axial2 0", 1 / receiver_ohm, omega)
+        yield "Gaxial2 0 mean2 axial2 0 1"
 
 
 def _tissue(circuit: Circuit, frequency_hz: float) -> Iterator[str]:

@@ -23,7 +23,7 @@ def channel(
         Path | None, typer.Option(metavar="FILE", help="Write a netlist for --freq, or the carrier.")
     ] = None,
 ) -> None:
-    """One body's response, and its range over the tissues' uncertainty."""
+    """One body's response, its range, and what an eavesdropper receives if the settings have one."""
     from ...channel import netlist, to_touchstone
     from ...pipeline.storage import check_replaceable, write_atomically
     from ..experiment.sweeps import one_point
@@ -34,21 +34,25 @@ def channel(
             check_replaceable(path, mark)
     settings = one_point(file, changes_from(changes))
     ranged, title = responses.range_of(settings, freq), responses.title_of(settings)
+    leakage = responses.leakage_of(settings, ranged.response.frequency_hz)
+    assumptions = ranged.response.assumptions + leakage.assumptions
     if spice:
         if len(set(freq or [])) > 1 or settings.link.model in settings.link.files:
             raise ValueError("a netlist is of one circuit at one frequency. Choose a modelled channel and one --freq.")
         write_atomically(spice, netlist(settings.channel(), freq[0] if freq else settings.link.carrier_hz))
     if plot:
-        responses.plot_responses(responses.beside_the_model(settings, ranged), plot)
+        drawn = None if settings.link.model == "ideal" else settings.channel()
+        responses.plot_responses(responses.beside_the_model(settings, ranged), plot, drawn, leakage)
     if touchstone:
         write_atomically(touchstone, to_touchstone(ranged.response, f"galvanic: {title}"))
     if as_json:
-        print(json.dumps(responses.response_columns(ranged, freq)))
-        for assumption in ranged.response.assumptions:
+        print(json.dumps(responses.response_columns(ranged, freq, leakage)))
+        for assumption in assumptions:
             log.warning("assumed: %s", assumption)
     else:
-        print(responses.response_table(ranged, title, 1 if freq else max(1, len(ranged.low_db) // 10)).text(), end="")
-        for assumption in ranged.response.assumptions:
+        every = 1 if freq else max(1, len(ranged.low_db) // 10)
+        print(responses.response_table(ranged, title, every, leakage).text(), end="")
+        for assumption in assumptions:
             print(f"Assumed: {assumption}")
 
 

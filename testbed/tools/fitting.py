@@ -71,7 +71,8 @@ def fit(
 def _usual_parameters(channel: Channel) -> list[str]:
     if channel.body.is_phantom:
         return ["body.tissues"]
-    return ["body.arm.fat_mm", *[_ANISOTROPY] * (channel.body.tissue_set == "gabriel"), "electrodes.contact_scale"]
+    contact = channel.electrodes.key("transmit", "contact_scale")
+    return ["body.arm.fat_mm", *[_ANISOTROPY] * (channel.body.tissue_set == "gabriel"), contact]
 
 
 def _with_one_anisotropy(start: Settings) -> Channel:

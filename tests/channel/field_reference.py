@@ -1,18 +1,21 @@
 """The field solutions that the network is held to.
 
-Run this file to solve the bodies of fixtures/reference/field_z21.jsonl in 3-D afresh. It takes ten minutes.
+Run this file with `field_z21` or `field_layouts` to solve that file of fixtures/reference in 3-D afresh. Each takes ten
+minutes.
 """
 
 import json
 import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from galvanic.channel import PRESETS, Channel, Subject, TissueTable, admittivity, sample_body
+from galvanic.channel import PRESETS, Channel, Eavesdropper, Electrodes, Subject, TissueTable, admittivity, sample_body
+from galvanic.channel.terminals import ENDS
 
-STORED = Path(__file__).parents[2] / "fixtures" / "reference" / "field_z21.jsonl"
+REFERENCE = Path(__file__).parents[2] / "fixtures" / "reference"
 # Pairs of a frequency and a cell's side in mm.
 USUAL_GRIDS = [(4e5, 1), (4e5, 0.5), (4e5, 0.25), (2e4, 0.5), (1e5, 0.5), (1e6, 0.5)]
 ODD_GRIDS = [(4e5, 1), (4e5, 0.5), (2e4, 0.5)]
@@ -33,15 +36,18 @@ def gabriel_table(skin, anisotropy, frequencies_hz):
 def uniform_limb(row, tissues, **gabriel_keys):
     """The limb of a row of the exact solutions."""
     layers = {"skin_mm": row.skin_mm, "fat_mm": row.fat_mm, "bone_radius_mm": row.bone_radius_mm}
-    segment = {"length_cm": row.distance_mm / 30, "radius_cm": row.radius_mm / 10, **layers}
+    segment = {"length_cm": getattr(row, "distance_mm", 150) / 30, "radius_cm": row.radius_mm / 10, **layers}
     body = dict.fromkeys(("arm", "wrist", "palm"), segment) | {"tissues": tissues, **gabriel_keys}
-    return Channel(body=body, electrodes={"side_mm": row.electrode_side_mm, "spacing_mm": row.electrode_spacing_mm})
+    if hasattr(row, "electrode_side_mm"):
+        return Channel(body=body, electrodes={"side_mm": row.electrode_side_mm, "spacing_mm": row.electrode_spacing_mm})
+    pads = {name.replace("_", ".", 1): value for name, value in row._asdict().items() if name.startswith(ENDS)}
+    return Channel(body=body, electrodes=Electrodes().changed(pads))
 
 
 def exact_errors(table, as_gabriel=False):
     """The network's Z21 over the exact one, for each row of a table in fixtures/reference."""
     errors = []
-    for row in pd.read_csv(STORED.with_name(f"{table}.csv")).itertuples():
+    for row in pd.read_csv(REFERENCE / f"{table}.csv").itertuples():
         if hasattr(row, "tissues"):
             limb = uniform_limb(row, row.tissues if row.tissues == "in-vivo" else float(row.tissues))
         elif as_gabriel:
@@ -51,6 +57,32 @@ def exact_errors(table, as_gabriel=False):
         exact = 10 ** (row.z21_db_ohm / 20) * np.exp(1j * np.radians(row.z21_phase_deg))
         errors.append(limb.response([row.frequency_hz]).z21_ohm[0] / exact)
     return np.array(errors)
+
+
+def layout_errors_db():
+    """limb_layouts.csv, with the network's error beside each row."""
+    table = pd.read_csv(REFERENCE / "limb_layouts.csv")
+    z21 = [uniform_limb(row, "in-vivo").response([row.frequency_hz]).z21_ohm[0] for row in table.itertuples()]
+    return table.assign(error_db=20 * np.log10(np.abs(z21)) - table.z21_db_ohm)
+
+
+def air_errors_db():
+    """Of the tissue's field at a plate, for each row of limb_air.csv."""
+    errors_db = []
+    for row in pd.read_csv(REFERENCE / "limb_air.csv").itertuples():
+        response = Eavesdropper(distance_cm=row.gap_mm / 10).response(uniform_limb(row, "in-vivo"), [row.frequency_hz])
+        errors_db.append(20 * np.log10(abs(response.z21_ohm[0])) - row.air_db_ohm)
+    return np.array(errors_db)
+
+
+def ring_db(tissues):
+    """Barber's ring of 16 pads on the adult's arm: Z21 of neighbours 3 to 8 steps apart, against that at 2 steps."""
+    arm = PRESETS["adult"].arm.changed({"length_cm": 0})
+    body = dict.fromkeys(("arm", "wrist", "palm"), arm) | {"tissues": tissues}
+    ring = {"side_mm": 8, "spacing_mm": np.pi * arm.width_mm / 16}
+    channels = (Channel(body=body, electrodes=ring | {"transmit": {"turn_deg": 22.5 * step}}) for step in range(2, 9))
+    z21 = np.array([channel.response([5e4]).z21_ohm[0] for channel in channels])
+    return 20 * np.log10(np.abs(z21[1:] / z21[0]))
 
 
 def usual_channels():
@@ -82,15 +114,38 @@ def odd_channels():
     return {name: adult.changed(change) for name, change in changes.items()} | {"small two-year-old": toddler}
 
 
-def stored():
+def layout_channels():
+    """Whole bodies with a flat palm, and layouts that had no part in choosing the network's mesh."""
+    along, handle = {"layout": "along"}, {"side_mm": 25, "spacing_mm": 40}
+    bodies = {name: channel.body for name, channel in usual_channels().items()}
+    cases = {
+        "adult, both along": ("adult", along),
+        "child, both along, over the joints": ("child", along | {"spacing_mm": 24}),
+        "average, turned 45 degrees, to a handle": ("average", {"transmit": {"turn_deg": 45}, "receive": handle}),
+        "sample 1, along and turned 60 degrees, to across": ("sample 1", {"transmit": along | {"turn_deg": 60}}),
+        "sample 2, across and turned 70 degrees, to along": (
+            "sample 2",
+            {"transmit": {"turn_deg": 70}, "receive": along},
+        ),
+        "sample 3, along and turned 180 degrees": ("sample 3", along | {"transmit": {"turn_deg": 180, "side_mm": 15}}),
+        "sample 4, along, to a handle along": ("sample 4", along | {"receive": handle}),
+    }
+    return {name: Channel(body=bodies[body], electrodes=pads) for name, (body, pads) in cases.items()}
+
+
+def stored(file="field_z21"):
     """Each case's `name`, `is_odd`, whole `channel`, and `solves`."""
-    return [json.loads(line) for line in STORED.read_text().splitlines()]
+    return [json.loads(line) for line in (REFERENCE / f"{file}.jsonl").read_text().splitlines()]
 
 
-def main():
+def main(file):
     field_z = runpy.run_path(str(Path(__file__).with_name("field_solver.py")))["field_z"]
+    groups = {
+        "field_z21": [(usual_channels(), USUAL_GRIDS), (odd_channels(), ODD_GRIDS)],
+        "field_layouts": [(layout_channels(), ODD_GRIDS)],
+    }
     lines = []
-    for channels, grids in ((usual_channels(), USUAL_GRIDS), (odd_channels(), ODD_GRIDS)):
+    for channels, grids in groups[file]:
         for name, channel in channels.items():
             solves = []
             for frequency_hz, cell_mm in grids:
@@ -101,8 +156,8 @@ def main():
             given = channel.model_dump(include={"body", "electrodes"})
             lines.append(json.dumps({"name": name, "is_odd": grids is ODD_GRIDS, "channel": given, "solves": solves}))
             print(name, solves, flush=True)
-    STORED.write_text("\n".join(lines) + "\n")
+    (REFERENCE / f"{file}.jsonl").write_text("\n".join(lines) + "\n")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

@@ -2,11 +2,11 @@
 
 The cells are squares across the limb, averaged over sample points so that curved and thin layers need not fall on
 their faces. Each segment is solved exactly, by the eigenvectors of its slicing, and the currents through the joints
-are found by iteration. The potential is odd about the plane between the pads, and its parts that are even and odd
-about the limb's middle are solved apart, so a quarter of the section is enough.
+are found by iteration. The parts of the potential that are even and odd about each of the section's two planes of
+symmetry are solved apart, so a quarter of the section is enough.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,20 +27,43 @@ class Grid(NamedTuple):
         return np.broadcast_arrays(line[:, :, None, None], line[None, None])
 
 
+class Pad(NamedTuple):
+    port: int
+    sign: int
+    side_mm: float
+    along_mm: float
+    across_mm: float
+    turn_rad: float
+
+
+def pads_of(channel):
+    """Of a pair along the limb, the positive pad is the one nearer to the other pair."""
+    for (port, pair), sign in product(enumerate(channel.electrodes.pairs), (1, -1)):
+        offset_mm, middle_mm = sign * pair.spacing_mm / 2, 10 * channel.body.path_cm * port
+        place = (middle_mm + offset_mm * (-1) ** port, 0) if pair.layout == "along" else (middle_mm, offset_mm)
+        yield Pad(port, sign, pair.side_mm, *place, np.radians(pair.turn_deg))
+
+
 def field_z(channel, frequency_hz, cell_mm):
     """The tissue's Z11 and Z21, in ohms."""
-    body = channel.body
+    body, pads = channel.body, list(pads_of(channel))
     grid = Grid(cell_mm, int(max(segment.width_mm for segment in body.segments) / 2 / cell_mm) + 2)
-    beyond_mm = channel.electrodes.side_mm / 2 + 10 * body.overhang_cm
-    ends = 10 * np.cumsum([0, *(segment.length_cm for segment in body.segments)]) + [-beyond_mm, 0, 0, beyond_mm]
+    ends = 10 * np.cumsum([0.0, *(segment.length_cm for segment in body.segments)])
+    ends[[0, -1]] = min(edges_mm(pads)) - 10 * body.overhang_cm, max(edges_mm(pads)) + 10 * body.overhang_cm
     spans = [(segment, span) for segment, span in zip(body.segments, pairwise(ends), strict=True) if span[1] > span[0]]
     total = 0
-    for is_odd in (False, True):
+    for is_odd in product((False, True), repeat=2):  # in x, and in y
+        if not pads[0].turn_rad and is_odd[0] != bool(pads[0].across_mm):
+            continue  # the transmitter does not drive this part
         blocks = [Block(channel, frequency_hz, grid, *span, ends[1:3], is_odd) for span in spans]
-        # A quarter with a whole pad's current in it holds twice that part's potential, as a pair of pads sees.
-        total += joined(blocks, grid)
+        # With all the pads folded into it, a quarter holds four times that part's potential.
+        total += joined(blocks, grid, is_floating=not any(is_odd)) / 4
         del blocks  # gigabytes, on a fine grid
     return total
+
+
+def edges_mm(pads):
+    return [pad.along_mm + side * pad.side_mm / 2 for pad in pads for side in (-1, 1)]
 
 
 def layers_at(segment, x, y):
@@ -85,12 +108,16 @@ class Block:
         steps = np.diff(np.eye(len(middles)), axis=0)
         decays, self.modes = linalg.eigh(steps.T / np.diff(middles) @ steps, np.diag(self.lengths))
         options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-        self.factors = [splu(sparse.csc_array(stiffness + decay * mass), **options) for decay in decays]
+        matrices = [sparse.csc_array(stiffness + decay * mass) for decay in decays]
+        if not any(is_odd):  # the block floats, so one cell of its level mode is grounded
+            matrices[0][0, 0] *= 2
+        self.factors = [splu(matrix, **options) for matrix in matrices]
 
-        side_mm = channel.electrodes.side_mm
-        covered = [np.abs(middles - centre) < side_mm / 2 for centre in (0, 10 * channel.body.path_cm)]
-        under_pad = self._under_pad(segment, channel.electrodes, grid) if np.any(covered) else np.zeros(inside.sum())
-        self.pads = [np.outer(slices * self.lengths / side_mm, under_pad) for slices in covered]
+        self.pads = np.zeros((2, len(middles), inside.sum()))
+        for pad in pads_of(channel):
+            if np.any(covered := np.abs(middles - pad.along_mm) < pad.side_mm / 2):
+                under_pad = self._under_pad(segment, pad, grid, is_odd)
+                self.pads[pad.port] += pad.sign * np.outer(covered * self.lengths / pad.side_mm, under_pad)
 
     def potentials(self, currents):
         """From the amperes into each cell, as (slice, cell)."""
@@ -100,8 +127,8 @@ class Block:
     def _stiffness(self, to_left, to_below, is_odd):
         node, count = self.node, self.node.max() + 1
         grounded = np.zeros(count, complex)
-        grounded[node[0][node[0] >= 0]] += 2 * to_left[0][node[0] >= 0]
-        grounded[node[:, 0][node[:, 0] >= 0]] += is_odd * 2 * to_below[:, 0][node[:, 0] >= 0]
+        grounded[node[0][node[0] >= 0]] += is_odd[0] * 2 * to_left[0][node[0] >= 0]
+        grounded[node[:, 0][node[:, 0] >= 0]] += is_odd[1] * 2 * to_below[:, 0][node[:, 0] >= 0]
         one, other = np.append(node[:-1], node[:, :-1]), np.append(node[1:], node[:, 1:])
         conductance = np.append(to_left[1:], to_below[:, 1:])
         kept = (one >= 0) & (other >= 0)
@@ -109,27 +136,27 @@ class Block:
         drops = cells[one[kept]] - cells[other[kept]]
         return drops.T @ sparse.diags_array(conductance[kept]) @ drops + sparse.diags_array(grounded)
 
-    def _under_pad(self, segment, pads, grid):
-        arc = pads.spacing_mm / 2 + pads.side_mm * np.linspace(-0.5, 0.5, 2001)[1::2]
+    def _under_pad(self, segment, pad, grid, is_odd):
+        arc = pad.across_mm + pad.side_mm * np.linspace(-0.5, 0.5, 2001)[1::2]
         depth = sum(segment.layers_mm)
         height = depth - grid.cell_mm / 2
         if segment.shape == "flat":
             x, y = arc, np.full_like(arc, height)
         else:
-            x, y = height * np.sin(arc / depth), height * np.cos(arc / depth)
-        assert min(x) > 0 < min(y), "the pads must lie on the upper half of the limb"
-        cells = self.node[(x / grid.cell_mm).astype(int), (y / grid.cell_mm).astype(int)]
-        return np.bincount(cells, minlength=self.node.max() + 1) / len(arc)
+            x, y = (height * part(arc / depth + pad.turn_rad) for part in (np.sin, np.cos))
+        cells = self.node[(abs(x) / grid.cell_mm).astype(int), (abs(y) / grid.cell_mm).astype(int)]
+        signs = np.sign(x) ** is_odd[0] * np.sign(y) ** is_odd[1]
+        return np.bincount(cells, signs, minlength=self.node.max() + 1) / len(arc)
 
 
 def planes_mm(channel, grid, span, joints_mm):
     """Slices are one cell long at the joints, two at the pads, and up to four between the pads."""
-    half_mm, path_mm = channel.electrodes.side_mm / 2, 10 * channel.body.path_cm
-    marks = np.unique(np.clip([*span, -half_mm, half_mm, path_mm - half_mm, path_mm + half_mm], *span).round(6))
+    pads, path_mm = list(pads_of(channel)), 10 * channel.body.path_cm
+    marks = np.unique(np.clip([*span, *edges_mm(pads)], *span).round(6))
     planes = [marks[:1]]
     for start, end in pairwise(marks):
         z = np.linspace(start, end, 2001)
-        from_pad = np.maximum(np.minimum(abs(z), abs(z - path_mm)) - half_mm, 0)
+        from_pad = np.maximum(np.min([abs(z - pad.along_mm) - pad.side_mm / 2 for pad in pads], axis=0), 0)
         cells = np.minimum(2 + 0.6 * from_pad, 1 + 0.6 * abs(z[:, None] - joints_mm).min(axis=1))
         cells = np.minimum(cells, 4) if 0 < z[1000] < path_mm else cells
         slices = np.append(0, np.cumsum(np.diff(z) / (grid.cell_mm * cells[1:])))
@@ -154,8 +181,11 @@ def face_between(before, after, grid):
     return Face(before.node[shared], after.node[shared], 1 / siemens[shared])
 
 
-def joined(blocks, grid):
-    """The mean volts under each pad, for one ampere into the first."""
+def joined(blocks, grid, is_floating):
+    """The volts of each pair, for one ampere into the first.
+
+    Blocks that float are each lifted so far that the face before them passes the current injected behind it.
+    """
     faces = [face_between(before, after, grid) for before, after in pairwise(blocks)]
     ohms = np.concatenate([face.ohms for face in faces])
 
@@ -164,7 +194,12 @@ def joined(blocks, grid):
         for index, part in enumerate(np.split(crossing, np.cumsum([len(face.ohms) for face in faces])[:-1])):
             currents[index][-1, faces[index].before] -= part
             currents[index + 1][0, faces[index].after] += part
-        return [block.potentials(current) for block, current in zip(blocks, currents, strict=True)]
+        volts = [block.potentials(current) for block, current in zip(blocks, currents, strict=True)]
+        for index, face in enumerate(faces if is_floating else []):
+            passing = np.sum((volts[index][-1, face.before] - volts[index + 1][0, face.after]) / face.ohms)
+            injected = amperes * sum(block.pads[0].sum() for block in blocks[: index + 1])
+            volts[index + 1] += (passing - injected) / np.sum(1 / face.ohms)
+        return volts
 
     def driven(volts):
         sides = zip(faces, pairwise(volts), strict=True)

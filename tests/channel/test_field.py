@@ -29,7 +29,25 @@ def test_uniform_limbs_match_the_exact_field_solution(table, circuit, tolerance_
     assert np.abs(np.angle(errors, deg=True)).max() < 3
 
 
-@pytest.mark.parametrize("case", reference["stored"](), ids=lambda case: case["name"])
+def test_every_layout_matches_the_exact_field_solution():
+    errors_db = reference["layout_errors_db"]().error_db
+    assert len(errors_db) == 28 and errors_db.abs().max() < 0.3
+
+
+def test_a_ring_of_pads_on_living_tissue_falls_as_barbers_arm_does(fixtures):
+    ring = pd.read_csv(fixtures / "reference/barber1981_beside_model.csv")[1:]
+    living, excised = (
+        reference["ring_db"](t) for t in ("in-vivo", reference["gabriel_table"]("skin_wet", 3, [1e3, 5e4]))
+    )
+    np.testing.assert_allclose(
+        [living, excised], [ring.in_vivo_db, ring.gabriel_db], atol=0.3
+    )  # a separate Fourier solve
+    assert np.abs(living - ring.arm_db).max() < 4 and np.abs(excised - ring.arm_db).min() > 10
+
+
+@pytest.mark.parametrize(
+    "case", reference["stored"]() + reference["stored"]("field_layouts"), ids=lambda case: case["name"]
+)
 def test_joined_segments_match_the_stored_3d_solve(case):
     finest = pd.DataFrame(case["solves"]).sort_values("cell_mm").groupby("frequency_hz").first()
     z21 = Channel.model_validate(case["channel"]).response(finest.index).z21_ohm
@@ -43,6 +61,8 @@ def test_the_stored_solves_are_of_todays_bodies_and_solver_and_have_converged():
         assert Channel.model_validate(cases[name]["channel"]) == channel
         coarse, fine, finest = (solve["z21_db_ohm"] for solve in cases[name]["solves"][:3])
         assert abs(finest - fine) < min(0.2, abs(finest - coarse))
+    layouts = {case["name"]: Channel.model_validate(case["channel"]) for case in reference["stored"]("field_layouts")}
+    assert layouts == reference["layout_channels"]()
     _, z21 = field_z(Channel(body=PRESETS["child"]), 4e5, cell_mm=1)
     assert decibels(z21) == pytest.approx(cases["child"]["solves"][0]["z21_db_ohm"], abs=0.002)
 
@@ -50,6 +70,14 @@ def test_the_stored_solves_are_of_todays_bodies_and_solver_and_have_converged():
 def test_the_3d_solver_tends_to_the_exact_solution(fixtures):
     rows = pd.read_csv(fixtures / "reference/limb_z21_living.csv")
     row = next(rows.query("radius_mm == 26 and distance_mm == 60 and frequency_hz == 4e5").itertuples())
+    coarse, fine = (decibels(field_z(reference["uniform_limb"](row, "in-vivo"), 4e5, cell)[1]) for cell in (2, 1))
+    assert 2 * fine - coarse == pytest.approx(row.z21_db_ohm, abs=0.2)
+
+
+@pytest.mark.parametrize("layout", ["along", "across"])
+def test_so_it_does_for_a_turned_pair(fixtures, layout):
+    rows = pd.read_csv(fixtures / "reference/limb_layouts.csv").query("distance_mm == 70 and frequency_hz == 4e5")
+    row = next(rows[(rows.transmit_layout == layout) & (rows.transmit_turn_deg > 70)].itertuples())
     coarse, fine = (decibels(field_z(reference["uniform_limb"](row, "in-vivo"), 4e5, cell)[1]) for cell in (2, 1))
     assert 2 * fine - coarse == pytest.approx(row.z21_db_ohm, abs=0.2)
 

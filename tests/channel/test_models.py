@@ -100,7 +100,14 @@ def test_imbalance_sets_a_floor_that_length_does_not_lower():
 @pytest.mark.parametrize(
     ("changes", "frequency_hz"),
     [
-        ({"body": PRESETS["child"], "front_end.load_ohm": 50}, 4e5),
+        (
+            {
+                "body": PRESETS["child"],
+                "front_end.load_ohm": 50,
+                "electrodes.receive": {"side_mm": 15, "contact": "dry"},
+            },
+            4e5,
+        ),
         ({"body.tissues": "gabriel", "electrodes.contact": "dry"}, 3e4),
         ({"body.tissues": 0.5, "body.arm.length_cm": 10, "front_end.receive_imbalance_pf": 5}, 1e6),
     ],

@@ -5,7 +5,9 @@ import json
 import numpy as np
 import pytest
 
+from galvanic.channel import Eavesdropper
 from galvanic.testbed import channel_response, fit
+from galvanic.testbed.experiment.settings import Settings
 
 
 def columns(galvanic, *arguments):
@@ -27,6 +29,22 @@ def test_a_figure_near_the_earth_floor_is_said_to_rest_on_an_assumed_leak(galvan
     assert "Floor margin" in wet.out and "assumed leak" not in wet.err and "assumed leak" in dry.err
     now, released = (columns(galvanic, *adult, "--set", f"version={n}")["floor_margin_db"] for n in (3, 2))
     assert now - released == pytest.approx(20)
+
+
+def test_the_plot_draws_and_names_each_ends_pads(galvanic, tmp_path):
+    pads = "electrodes={layout='along', transmit={turn_deg=180}, receive={contact='dry', side_mm=25}}"
+    assert galvanic("channel", "--freq", 4e5, "--set", pads, "--plot", "arm.svg").status == 0
+    drawing = (tmp_path / "arm.svg").read_text()
+    assert "along the limb, turned 180 degrees" in drawing and "Receive: dry 25 mm pads" in drawing
+
+
+def test_an_eavesdropper_has_its_columns_and_its_assumptions(galvanic, monkeypatch):
+    adult = ["--freq", 4e5, "--freq", 5e4, "--set", "body.preset=adult"]
+    assert "air_db_ohm" not in columns(galvanic, *adult)
+    monkeypatch.setattr(Settings, "eavesdropper", property(lambda _: Eavesdropper(distance_cm=30)), raising=False)
+    assert columns(galvanic, *adult)["air_db_ohm"] == pytest.approx([-19.75, -14.74], abs=0.1)  # limb_air.csv
+    printed = galvanic("channel", *adult).out
+    assert "Eavesdropper dB" in printed and "leave out shielding" in printed
 
 
 def test_only_tissues_that_state_an_interval_show_a_range(galvanic):
@@ -70,6 +88,24 @@ def test_to_vary_the_anisotropy_chooses_gabriel_unless_tissues_are_named(measure
     found = fit("m.s2p", ["body.muscle_anisotropy"], None, {"link.model": "multipath", **named})
     assert found.channel.body.tissue_set == tissues
     assert found.values["body.muscle_anisotropy"] == pytest.approx(2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("start", "truth"),
+    [
+        ({"link.model": "multipath"}, {"electrodes.transmit.contact_scale": 2, "electrodes.receive.spacing_mm": 20}),
+        pytest.param(
+            {"body.tissues": 0.5, "electrodes.transmit.turn_deg": 40},
+            {"electrodes.transmit.turn_deg": 60, "electrodes.transmit.side_mm": 15},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_fit_finds_one_ends_pads_and_writes_settings_that_give_them(measure, start, truth):
+    measure(*(f"{key}={value}" for key, value in (start | truth).items()))
+    assert fit("m.s2p", list(truth), None, start, out="fitted.toml").values == pytest.approx(truth, rel=0.01)
+    wanted = channel_response(None, start | truth, [4e5])
+    assert channel_response("fitted.toml", None, [4e5]).gain_db == pytest.approx(wanted.gain_db, abs=0.02)
 
 
 def test_beyond_where_living_tissue_was_measured_the_command_says_so(galvanic):
