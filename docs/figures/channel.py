@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from galvanic.channel import PRESETS, Channel, Subject
+from galvanic.channel import PRESETS, Channel, Eavesdropper, Subject
 from galvanic.channel.response import decibels
+from galvanic.testbed.files import read_tissues
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "fixtures" / "reference"
@@ -22,6 +23,9 @@ def gain_db(channel, frequency_hz=CARRIER_HZ):
 def uniform(section, path_cm, **others):
     segment = section | {"length_cm": path_cm / 3}
     return dict.fromkeys(("arm", "wrist", "palm"), segment) | others
+
+
+FOREARM = uniform(PRESETS["adult"].arm.model_dump(), 15)
 
 
 def gains():
@@ -62,93 +66,139 @@ def carriers():
 
 
 def front_end():
-    child, average = Channel(body=PRESETS["child"]), Channel()
+    average = Channel()
     return {
-        "dry_db": f"{gain_db(child) - gain_db(child.changed({'electrodes.contact': 'dry'})):.0f}",
         "load_db": f"{gain_db(average) - gain_db(average.changed({'front_end.load_ohm': 50})):.0f}",
         "floor_db": f"{gain_db(average.changed({'body.arm.length_cm': 100})):.0f}",
     }
 
 
-def beside_exact_solutions():
+def layouts():
+    handle = {"contact": "dry", "side_mm": 25, "spacing_mm": 40}
     cases = {
-        "limb_z21_living.csv: living tissues and a phantom": ("limb_z21_living", False),
-        "limb_z21.csv, with Gabriel's tissues as a table": ("limb_z21", False),
-        "limb_z21.csv, with `gabriel`": ("limb_z21", True),
+        "across": {},
+        "turned 80°": {"transmit": {"turn_deg": 80}},
+        "along": {"layout": "along"},
+        "along, turned 80°": {"layout": "along", "transmit": {"turn_deg": 80}},
+        "a dry 25 mm handle": {"receive": handle},
+        "both dry": {"contact": "dry"},
     }
     rows = []
-    for name, case in cases.items():
-        errors = fields["exact_errors"](*case)
-        worst_db, worst_deg = np.abs(decibels(errors)).max(), np.abs(np.angle(errors, deg=True)).max()
-        rows.append({"limbs": name, "rows": len(errors), "worst, dB": f"{worst_db:.2f}", "degrees": f"{worst_deg:.1f}"})
+    for name, body in {"15 cm of round forearm": FOREARM, "adult, to the flat palm": PRESETS["adult"]}.items():
+        responses = {case: Channel(body=body, electrodes=pads).response([CARRIER_HZ]) for case, pads in cases.items()}
+        cells = {case: f"{r.gain_db[0]:.0f} ({r.floor_margin_db[0]:.0f})" for case, r in responses.items()}
+        rows.append({"gain (floor margin), dB": name, **cells})
     return pd.DataFrame(rows)
 
 
-def _beside_field(case):
-    """The 3-D solves at the carrier by cell size, and the network's errors against the finest at each frequency."""
-    solves = pd.DataFrame(case["solves"])
-    finest = solves.sort_values("cell_mm").groupby("frequency_hz").first()
-    z21 = Channel.model_validate(case["channel"]).response(finest.index).z21_ohm
-    at_carrier = solves[solves.frequency_hz == CARRIER_HZ].set_index("cell_mm").z21_db_ohm
-    return at_carrier, decibels(z21) - finest.z21_db_ohm
+def beside_field_solutions():
+    """The network's error in Z21, against exact solutions and against the finest grid of each 3-D solve."""
+    exact_errors, whole = fields["exact_errors"], fields["stored"]()
+    errors_db = {
+        "exact: living tissues and a phantom": decibels(exact_errors("limb_z21_living")),
+        "exact: Gabriel's tissues as a table": decibels(exact_errors("limb_z21")),
+        "exact: `gabriel`": decibels(exact_errors("limb_z21", True)),
+        "exact: pairs that are unlike, along the limb or turned": fields["layout_errors_db"]().error_db,
+        "3-D: the presets and five drawn bodies": _beside_3d(case for case in whole if not case["is_odd"]),
+        "3-D: 16 odd shapes, layers and pads": _beside_3d(case for case in whole if case["is_odd"]),
+        "3-D: seven bodies with other layouts": _beside_3d(fields["stored"]("field_layouts")),
+    }
+    rows = [(name, len(e), f"{np.median(np.abs(e)):.2f}", f"{np.abs(e).max():.2f}") for name, e in errors_db.items()]
+    return pd.DataFrame(rows, columns=["against", "points", "median error, dB", "worst"])
 
 
-def beside_3d_solves():
-    rows = []
-    for case in (case for case in fields["stored"]() if not case["is_odd"]):
-        at_carrier, errors_db = _beside_field(case)
-        cells = {f"{cell_mm:g} mm cells": f"{z21:.2f}" for cell_mm, z21 in at_carrier.items()}
-        errors = {
-            "error, dB": f"{errors_db[CARRIER_HZ]:+.2f}",
-            "worst, 20 kHz to 1 MHz": f"{errors_db.abs().max():.2f}",
-        }
-        rows.append({"body": case["name"], **cells, **errors})
-    return pd.DataFrame(rows)
+def _beside_3d(cases):
+    errors_db = []
+    for case in cases:
+        finest = pd.DataFrame(case["solves"]).sort_values("cell_mm").groupby("frequency_hz").first()
+        z21 = Channel.model_validate(case["channel"]).response(finest.index).z21_ohm
+        errors_db += list(decibels(z21) - finest.z21_db_ohm)
+    return errors_db
 
 
-def odd_bodies():
-    rows = []
-    for case in (case for case in fields["stored"]() if case["is_odd"]):
-        _, errors_db = _beside_field(case)
-        cells = {f"error at {hz / 1e3:g} kHz, dB": f"{error:+.2f}" for hz, error in errors_db.items()}
-        rows.append({"body": case["name"], **cells})
-    return pd.DataFrame(rows)
+def beside_barber():
+    ring = pd.read_csv(REFERENCE / "barber1981_beside_model.csv")[1:]
+    curves = {
+        "measured": ring.arm_db,
+        "`in-vivo`": fields["ring_db"]("in-vivo"),
+        "Gabriel's, as a table": fields["ring_db"](fields["gabriel_table"]("skin_wet", 3, [1e3, 5e4])),
+    }
+    rows = [[name, *(f"{db:.1f}" for db in curve)] for name, curve in curves.items()]
+    return pd.DataFrame(rows, columns=["Z21 against the nearest pair, dB; steps apart", *ring.steps_apart])
 
 
 def beside_measured_impedances():
     wrists = pd.read_csv(REFERENCE / "edi_tx_apparent_ohm.csv").query("site == 'wrist'")
-    forearm, wrist = (uniform(segment.model_dump(), 15) for segment in PRESETS["adult"].segments[:2])
+    wrist = uniform(PRESETS["adult"].wrist.model_dump(), 15)
 
-    def row(name, frequency_hz, measured, body, share=1):
+    cases = [("one pad (Rosell)", hz, ohms, FOREARM, 0.5) for hz, ohms in ((100e3, "220"), (1e6, "120"))]
+    for column, hz in (("z_50k", 50e3), ("z_100k", 100e3), ("z_400k", 400e3), ("z_1M", 1e6)):
+        cases.append(("a pair (EDI)", hz, " and ".join(f"{z:.0f}" for z in wrists[column]), wrist, 1))
+    rows = []
+    for name, frequency_hz, measured, body, share in cases:
         models = {f"`{tissues}`": Channel(body=body | {"tissues": tissues}) for tissues in ("in-vivo", "gabriel")}
         ohms = {key: f"{share * model.response([frequency_hz]).input_ohm[0]:,.0f}" for key, model in models.items()}
-        return {"ohm": f"{name}, {frequency_hz / 1e3:,.0f} kHz", "measured": measured, **ohms}
-
-    rows = [row("one pad (Rosell)", hz, ohms, forearm, 0.5) for hz, ohms in ((100e3, "220"), (1e6, "120"))]
-    for column, hz in (("z_50k", 50e3), ("z_100k", 100e3), ("z_400k", 400e3), ("z_1M", 1e6)):
-        rows.append(row("a pair on a wrist (EDI)", hz, " and ".join(f"{z:.0f}" for z in wrists[column]), wrist))
+        rows.append({"ohm": f"{name}, {frequency_hz / 1e3:,.0f} kHz", "measured": measured, **ohms})
     return pd.DataFrame(rows)
 
 
 def beside_modak():
-    pads = {"side_mm": 17.7, "spacing_mm": 50}  # discs of 1 cm radius, as squares of their area
-    trunk = {"radius_cm": 14, "skin_mm": 1.5, "fat_mm": 10, "bone_radius_mm": 25}  # assumed
+    solid = {"radius_cm": 14, "skin_mm": 1.5, "fat_mm": 10, "bone_radius_mm": 25}  # assumed
+    walled = solid | {"bone_radius_mm": 118.5}  # in that table of tissues, `bone` stands for the trunk's core
+    wall_tissues = read_tissues(REFERENCE / "trunk_wall_tissues.csv")
+    distances_cm = [5, 10, 15, 20, 30]
     measured = pd.read_csv(REFERENCE / "measured_gain_modak2022.csv").query("freq_hz == 400e3")
+    large_pads = pd.read_csv(REFERENCE / "modak2022_large_pads.csv")
+
+    def modelled(section, tissues, radius_cm):
+        pads = {"side_mm": 17.7 * radius_cm, "spacing_mm": 50}  # squares with the discs' area
+        bodies = (uniform(section, cm, overhang_cm=30, tissues=tissues) for cm in distances_cm)
+        return [gain_db(Channel(body=body, electrodes=pads, front_end={"source_ohm": 1})) for body in bodies]
+
+    curves = {
+        "measured, pads of 1 cm radius": measured.groupby("distance_cm").gain_db.mean()[distances_cm],
+        "a trunk of solid muscle": modelled(solid, "in-vivo", 1),
+        "10 mm of muscle over a 0.1 S/m core": modelled(walled, wall_tissues, 1),
+        "measured, pads of 2 cm radius": large_pads.gain_db,
+        "that core, with those pads": modelled(walled, wall_tissues, 2),
+    }
+    rows = [[name, *(f"{db:.0f}" for db in curve)] for name, curve in curves.items()]
+    return pd.DataFrame(rows, columns=["gain, dB; distance, cm", *distances_cm])
+
+
+def eavesdroppers():
+    listeners = {
+        "on the skin": Eavesdropper(kind="skin"),
+        "a person who touches": Eavesdropper(kind="person", distance_cm=0),
+        "one 1 m away": Eavesdropper(kind="person", distance_cm=100),
+        "a plate at 30 cm": Eavesdropper(distance_cm=30),
+        "at 1 m": Eavesdropper(distance_cm=100),
+    }
+    wearables = {
+        "the default": {},
+        "perfectly balanced": {"front_end.transmit_imbalance": 0},
+        "along the limb": {"electrodes.layout": "along"},
+    }
     rows = []
-    for distance_cm in (5, 10, 15, 20, 30, 50, 100):
-        people = measured.gain_db[measured.distance_cm == distance_cm]
-        bodies = (
-            uniform(section, distance_cm, overhang_cm=30) for section in (trunk, PRESETS["adult"].arm.model_dump())
-        )
-        on_trunk, on_arm = (Channel(body=body, electrodes=pads, front_end={"source_ohm": 1}) for body in bodies)
-        ranged = on_trunk.gain_range([CARRIER_HZ])
-        rows.append(
-            {
-                "distance, cm": distance_cm,
-                "measured gain, dB": f"{people.max()} to {people.min()}",
-                "trunk": f"{ranged.response.gain_db[0]:.0f}",
-                "its range": f"{ranged.high_db[0]:.0f} to {ranged.low_db[0]:.0f}",
-                "forearm": f"{gain_db(on_arm):.0f}",
-            }
-        )
-    return pd.DataFrame(rows)
+    for name, changes in wearables.items():
+        channel = Channel(body=PRESETS["adult"]).changed(changes)
+        responses = [
+            channel.response([CARRIER_HZ]),
+            *(each.response(channel, [CARRIER_HZ]) for each in listeners.values()),
+        ]
+        rows.append([name, *(f"{1e3 * abs(r.gain / r.drive_admittance_s)[0]:,.0f}" for r in responses)])
+    return pd.DataFrame(rows, columns=["µV for 1 mA, adult", "the palm", *listeners])
+
+
+def leakage_checks():
+    # Maity's transmitter drives the body against its own 1.5 pF ground, which is twice a single-ended pair's lift.
+    channel = Channel(body=PRESETS["adult"], front_end={"source_ohm": 1, "transmit_imbalance": 0.02})
+
+    def probe_db(**probe):
+        return f"{Eavesdropper(kind='skin', **probe).response(channel, [CARRIER_HZ]).gain_db[0]:.0f}"
+
+    return {
+        "air_db": f"{np.abs(fields['air_errors_db']()).max():.2f}",
+        "scope_db": f"{probe_db(load_ohm=1e7, load_pf=13)} to {probe_db(load_pf=79)}",
+        "wearable_db": probe_db(earth_pf=1.5),
+    }
