@@ -13,7 +13,7 @@ import numpy as np
 from .beats.finding import Beats
 from .beats.marks import standardized
 from .ecg import Array, Ecg
-from .identifiers import Scorer
+from .identifiers.protocol import Scorer
 from .receiver import Receiver
 
 State = Literal["waiting", "accepted", "locked"]

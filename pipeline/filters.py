@@ -121,5 +121,12 @@ def quantile(values: Array, share: float) -> float:
 
 
 def running_median(values: Array, width: int) -> Array:
-    """A median filter of odd `width` along the last axis, which is mirrored at its ends."""
-    return scipy.ndimage.median_filter(np.atleast_2d(values), (1, width), mode="mirror").reshape(values.shape)
+    """A median filter of odd `width` along the last axis, mirrored at its ends. Sorting is faster on a probe's rows."""
+    if values.shape[-1] > 100:
+        return scipy.ndimage.median_filter(values, (1,) * (values.ndim - 1) + (width,), mode="mirror")
+    return np.sort(values.take(_mirrored_windows(values.shape[-1], width), axis=-1))[..., width // 2]
+
+
+@lru_cache(maxsize=256)
+def _mirrored_windows(count: int, width: int) -> Array:
+    return np.pad(np.arange(count), width // 2, mode="reflect")[np.arange(count)[:, None] + np.arange(width)]

@@ -14,7 +14,8 @@ from .beats.finding import Beats, find_beats_in_batch
 from .beats.overloads import without_overloads
 from .denoisers import DENOISERS, Denoiser, denoise_each
 from .ecg import Array, Ecg, apply_to_all
-from .identifiers import IDENTIFIERS, Identifier, Scorer
+from .identifiers import IDENTIFIERS
+from .identifiers.protocol import Identifier, Scorer
 from .keys import KeyScheme
 
 

@@ -99,18 +99,14 @@ def check_format(header: Any, kind: str, path: Path) -> None:
     """Refuse a stored file that is of another kind, or that a later release wrote."""
     if not isinstance(header, dict) or header.get("format") != f"galvanic-{kind}":
         raise ValueError(f"{path} is not a galvanic {kind} file. Check the path.")
-    version, newest = header.get("version"), _newest(kind)
+    version, newest = header.get("version"), _VERSIONS.get(kind, 1)
     if version not in range(1, newest + 1):
         readable = "1" if newest == 1 else f"1 to {newest}"
         raise ValueError(f"{path} has {kind} format {version}, and this release reads {readable}. Upgrade galvanic.")
 
 
-def _newest(kind: str) -> int:
-    return _VERSIONS.get(kind, 1)
-
-
 def _header(kind: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
-    return {"format": f"galvanic-{kind}", "version": _newest(kind), **metadata}
+    return {"format": f"galvanic-{kind}", "version": _VERSIONS.get(kind, 1), **metadata}
 
 
 def save_json(

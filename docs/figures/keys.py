@@ -174,7 +174,7 @@ def stated():
 
 
 def better_informed():
-    """The same victims, against a guesser who knows ever more of the other people."""
+    """The same victims, against an attacker who knows ever more of the other people."""
     scheme, rng = Lattice(), np.random.default_rng(1)
     unseen = split_people(load_database("challenge-2017", people=MOST_PEOPLE["challenge-2017"]))[1]
     found = (received(recording.ecg.between(0, 30)) for recording in unseen)
@@ -252,6 +252,6 @@ def two_files():
     )
     means = repeats[["PIN found", "linked"]].mean().map("{:.1f}".format).to_dict()
     rows.append(repeats.iloc[0].to_dict() | means | {"attack": f"offsets, mean of {REPEATS} enrolments"})
-    rows.append(row("version 2", "hearts", by_search(files(earlier), files(later))))
-    rows.append(row("version 2, both from one recording", "hearts", by_search(files(earlier), files(earlier))))
+    rows.append(row("version 2", "search", by_search(files(earlier), files(later))))
+    rows.append(row("version 2, both from one recording", "search", by_search(files(earlier), files(earlier))))
     return pd.DataFrame(rows)

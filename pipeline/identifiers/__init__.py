@@ -6,9 +6,7 @@ from .cnn import Cnn
 from .ecoil import Ecoil
 from .embedding import Cosine, Embedder, Embedding
 from .forest_wavelet import ForestWavelet
-from .protocol import Identifier, Scorer
-
-__all__ = ["IDENTIFIERS", "Identifier", "Scorer", "current_embedder"]
+from .protocol import Identifier
 
 IDENTIFIERS: MethodTable[Identifier] = MethodTable(
     {

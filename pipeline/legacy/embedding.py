@@ -39,9 +39,8 @@ _ROW_TIMES_S = np.arange(-round(ROW_BEFORE_S * ROW_RATE_HZ), round(ROW_AFTER_S *
 
 def beat_rows(beats: Beats) -> Array:
     """Each beat with its T wave moved to where it would be at a fixed heart rate, by Fridericia's cube root."""
-    interval_s = scipy.ndimage.uniform_filter1d(
-        np.clip(np.mean(beats.intervals_s, axis=0), 0.35, 1.6), 15, mode="reflect"
-    )
+    rr_s = np.clip(np.mean(beats.intervals_s, axis=0), 0.35, 1.6)
+    interval_s = scipy.ndimage.uniform_filter1d(rr_s, 15, mode="reflect")
     stretch = (interval_s[:, None] / 0.85) ** (1 / 3)
     return beats.filtered(0.7, 40).at(_ROW_TIMES_S + np.maximum(_ROW_TIMES_S - 0.05, 0) * (stretch - 1))
 

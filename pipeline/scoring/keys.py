@@ -59,9 +59,8 @@ def enrol_keys(
     for person in track(range(len(people)), "enrolling keys", len(people)):
         population = populations[folds[person]]
         helper = scheme.enrol(population, rows[person], max(people[person], key=len), rng)
-        right = scheme.bits(helper, vectors[[person]]) == scheme.bits(
-            helper, scheme.guess(population, helper, rng)[None]
-        )
+        guess = scheme.guess(population, helper, rng)
+        right = scheme.bits(helper, vectors[[person]]) == scheme.bits(helper, guess[None])
         helpers.append(helper)
         guessed.append(right.mean() if right.size else math.nan)
         if person in victims and right.size:
@@ -115,12 +114,11 @@ def score_keys(scheme: KeyScheme, keys: Keys, vectors: Array, truth: Array, owne
     impostor = ~genuine & np.isfinite(distances)
     everyone, has_key = np.arange(people), np.isfinite(keys.guessed)
     most_bits = math.log2(max(math.comb(people, 2), 1))
+    shown_bits = effective_bits(between[~np.eye(people, dtype=bool)])
     return KeyFigures(
         bits=float(lengths.mean()) if people else 0.0,
         keyless=int(np.sum(lengths == 0)),
-        effective_bits=min(
-            effective_bits(between[~np.eye(people, dtype=bool)]), most_bits, lengths.sum() / (people or 1)
-        ),
+        effective_bits=min(shown_bits, most_bits, lengths.sum() / (people or 1)),
         most_bits=most_bits,
         bit_reliability=rate(1 - np.nan_to_num(own, nan=0.5), 1, owners[enrolled]),
         match=rate(np.any(genuine & whole, axis=1)[enrolled], 1, owners[enrolled]),

@@ -17,16 +17,15 @@ _FEWEST_PAIRS = 7  # of people, that would falsely match at the wanted rate
 
 def models_without(identifier: Identifier, people: Sequence[Array], rng: np.random.Generator) -> list[Model]:
     """A model for each cross-validation fold, fitted on the people of the other folds."""
-    folds = _folds(len(people))
-    return [
-        identifier.fit([people[i] for i in np.flatnonzero(folds != fold).tolist()], rng) for fold in np.unique(folds)
-    ]
+    folds = np.arange(len(people)) % FOLDS
+    others = ([own for own, its in zip(people, folds, strict=True) if its != fold] for fold in np.unique(folds))
+    return [identifier.fit(rows, rng) for rows in others]
 
 
 class StrangerScorer:
     def __init__(self, identifier: Identifier, models: Sequence[Model], people: int) -> None:
         self._scorers = [identifier.scorer(model) for model in models]
-        self._folds = _folds(people)
+        self._folds = np.arange(people) % FOLDS
 
     def __call__(self, probes: Sequence[Array], truth: Array) -> Array:
         """Scores as (probe, person), with NaN for the people who are in the same fold as the probe's owner."""
@@ -35,10 +34,6 @@ class StrangerScorer:
             if len(chosen := np.flatnonzero(truth % len(self._scorers) == fold)):
                 values[np.ix_(chosen, self._folds != fold)] = scorer([probes[index] for index in chosen.tolist()])
         return values
-
-
-def _folds(people: int) -> Array:
-    return np.arange(people) % FOLDS
 
 
 def safe_threshold(impostors: Array, owners: Array, false_accept_pct: float) -> float | None:

@@ -50,7 +50,6 @@ def training_sources(sample_rate_hz: float, databases: Sequence[str] = DENOISER_
         by_lead = [split_people(load_database(name, lead=lead, people=MOST_PEOPLE.get(name)))[0] for lead in leads]
         for views in zip(*by_lead, strict=True):
             first, samples = views[0], np.array([view.ecg.bridged() for view in views])
-            sources.append(
-                Source(first.person, to_rate(samples, first.ecg.sample_rate_hz, sample_rate_hz), first.healthy)
-            )
+            resampled = to_rate(samples, first.ecg.sample_rate_hz, sample_rate_hz)
+            sources.append(Source(first.person, resampled, first.healthy))
     return sources

@@ -146,9 +146,8 @@ def _time_warped_s(times_s: Array, rng: np.random.Generator) -> Array:
 
 def _noise(count: int, rng: np.random.Generator) -> Array:
     levels = {knots: level_rms * np.exp(0.5 * _normal(count, rng)) for knots, level_rms in _NOISE.items()}
-    return np.exp(0.9 * _normal(count, rng)) * sum(
-        level * _curves(count, knots, rng) for knots, level in levels.items()
-    )
+    overall = np.exp(0.9 * _normal(count, rng))
+    return overall * sum(level * _curves(count, knots, rng) for knots, level in levels.items())
 
 
 @cache

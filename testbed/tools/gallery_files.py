@@ -14,7 +14,7 @@ import numpy as np
 from ...pipeline.ecg import Array, Ecg
 from ...pipeline.identifiers.embedding import Cosine
 from ...pipeline.storage import load_arrays, save_arrays
-from ..legacy import galleries as version_1
+from ..legacy import biometrics as version_1
 from .recordings import vectors_of
 from .templates import Calibration, Gallery, Template, current_identifier
 
@@ -30,11 +30,11 @@ def load_gallery(path: Path, *, to_change: bool = False) -> Gallery:
     }
     if metadata["version"] > 1:
         return _gallery(path, recordings, arrays, metadata)
-    if not to_change and (templates := version_1.stored_templates(arrays, metadata)) is not None:
+    if not to_change and (templates := version_1.gallery_templates(arrays, metadata)) is not None:
         people = {
             name: [Template(ecgs[0], own)] for (name, ecgs), own in zip(recordings.items(), templates, strict=True)
         }
-        return Gallery(people, identifier=version_1.IDENTIFIER)
+        return Gallery(people, identifier=Cosine(version_1.EMBEDDER))
     if to_change:
         log.warning("%s moves to the current network as it is changed, so a --threshold of yours needs review", path)
     return _gallery(path, recordings, {}, {})

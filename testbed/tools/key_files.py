@@ -19,7 +19,7 @@ from ...pipeline.receiver import Receiver
 from ...pipeline.storage import load_json, save_json
 from ..experiment.seeds import digest, stream
 from ..files import ReadOptions
-from ..legacy import helper_files as version_1
+from ..legacy import biometrics as version_1
 from .key_populations import IMPOSTOR_PCTS, NETWORKS, load_key_population, networks_version
 from .recordings import EcgSource, PathLike, features_of, usable_ecg, vectors_of
 
@@ -78,7 +78,7 @@ def recover_key(
         return vectors_of(usable_ecg(recording, options), Cosine(embedder))
 
     if stored["version"] == 1:
-        vectors = checked_vectors(version_1.PUBLIC_FIELDS, version_1.SCHEME.embedder, version_1.WEIGHTS)
+        vectors = checked_vectors(version_1.PUBLIC_FIELDS, version_1.EMBEDDER, version_1.WEIGHTS)
         log.warning(version_1.WARNING, helper)
         return version_1.recovered_key(stored, secret, vectors)
     scheme = Lattice()

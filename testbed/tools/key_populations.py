@@ -47,12 +47,9 @@ def fit_key_population(folder: PathLike, out: PathLike, *, options: ReadOptions 
             "Record more, or do without --population."
         )
     rows = [Lattice().features(beats) for beats in people]
-    bits = {
-        pct: guesses_bits(
-            enrol_keys(Lattice(pct), [[own] for own in people], np.random.default_rng(1), rows=rows).guesses
-        )
-        for pct in IMPOSTOR_PCTS
-    }
+    enrolments, bits = [[beats] for beats in people], {}
+    for pct in IMPOSTOR_PCTS:
+        bits[pct] = guesses_bits(enrol_keys(Lattice(pct), enrolments, np.random.default_rng(1), rows=rows).guesses)
     arrays = {name: array for name, array in Lattice().population(rows).items() if name != "covariance"}
     metadata = {"weights": networks_version(), "people": len(people), "guesses_bits": list(bits.items())}
     save_arrays(Path(out), "population", arrays, metadata)

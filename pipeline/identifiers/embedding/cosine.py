@@ -10,8 +10,8 @@ from ...beats.finding import Beats
 from ...ecg import Array
 from ...storage import load_arrays
 from ...weights import GENERATION, current_weights
-from ..protocol import Model, Scorer, split_like
-from .encoders import SHAPE_ENCODERS, encode, unit
+from ..protocol import Model, Scorer
+from .encoders import SHAPE_ENCODERS, encode_groups, unit
 from .preprocessing import beat_rows, ensemble_averages
 
 
@@ -25,10 +25,8 @@ class Embedder:
 
     def embed(self, groups: Sequence[Array]) -> Array:
         """A unit vector for each group of `beat_rows`: the weighted mean of its ensemble averages' embeddings."""
-        shapes = [ensemble_averages(rows) for rows in groups]
-        vectors = encode(SHAPE_ENCODERS, np.concatenate([own.rows for own in shapes]))
-        by_group = split_like(vectors, [own.rows for own in shapes])
-        return unit(np.array([own.weights @ rows for rows, own in zip(by_group, shapes, strict=True)]))
+        encoded = encode_groups(SHAPE_ENCODERS, [ensemble_averages(rows) for rows in groups])
+        return unit(np.array([own.weights @ own.rows for own in encoded]))
 
     def in_both_polarities(self, groups: Sequence[Array]) -> Array:
         """Each group embedded as recorded and with its electrodes swapped, as (group, polarity, dimension)."""

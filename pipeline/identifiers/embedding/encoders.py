@@ -14,7 +14,8 @@ import numpy as np
 from ...ecg import Array
 from ...storage import load_arrays
 from ...weights import WeightsFile, current_weights
-from .preprocessing import OFFSETS_S
+from ..protocol import split_like
+from .preprocessing import OFFSETS_S, Averages
 
 _AMPLITUDE_POWER = 0.7  # a large beat also varies more, so amplitude is compressed a little
 _BLOCKS = 2
@@ -86,6 +87,13 @@ def encode(encoders: Sequence[Encoder], shapes: Array, typical_amplitude: float 
     stored = _stored(current_weights("embedding"))
     parts = [_unit_power(each.forward(stored[each.name], each.inputs(shapes, typical_amplitude))) for each in encoders]
     return unit(np.concatenate(parts, axis=1))
+
+
+def encode_groups(
+    encoders: Sequence[Encoder], groups: Sequence[Averages], typical_amplitude: float = 1.0
+) -> list[Averages]:
+    vectors = encode(encoders, np.concatenate([own.rows for own in groups]), typical_amplitude)
+    return list(map(Averages, split_like(vectors, [own.rows for own in groups]), [own.weights for own in groups]))
 
 
 def amplitudes(shapes: Array) -> Array:

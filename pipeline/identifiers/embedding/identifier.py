@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from ...ecg import Array, spread_out
-from ..protocol import Model, Scorer, split_like
-from .encoders import AMPLITUDE_ENCODERS, SHAPE_ENCODERS, amplitudes, encode
-from .matcher import Matcher, Vectors, fit_matcher
+from ..protocol import Model, Scorer
+from .encoders import AMPLITUDE_ENCODERS, SHAPE_ENCODERS, amplitudes, encode, encode_groups
+from .matcher import Matcher, fit_matcher
 from .preprocessing import Averages, beat_rows, ensemble_averages
 
 _MOST_BEATS = 2000  # of one person
@@ -33,13 +33,12 @@ class Embedding:
 
     def fit(self, people: Sequence[Array], rng: np.random.Generator) -> Model:
         shapes = [ensemble_averages(spread_out(rows, _MOST_BEATS)) for rows in people]
-        rows = np.concatenate([own.rows for own in shapes])
-        model = _named("shape", self._matcher(encode(SHAPE_ENCODERS, rows), shapes))
+        model = _named("shape", fit_matcher(encode_groups(SHAPE_ENCODERS, shapes), as_cohort=self.adapt))
         if not self.adapt:
             return model
         levels = [np.average(amplitudes(own.rows), weights=own.weights) for own in shapes]
         amplitude_range = np.array([min(levels), np.median(levels), max(levels)], np.float32)
-        amplitude = self._matcher(encode(AMPLITUDE_ENCODERS, rows, amplitude_range[1]), shapes)
+        amplitude = fit_matcher(encode_groups(AMPLITUDE_ENCODERS, shapes, amplitude_range[1]), as_cohort=True)
         return model | _named("amplitude", amplitude) | {"amplitude_range": amplitude_range}
 
     def scorer(self, model: Model) -> Scorer:
@@ -52,11 +51,6 @@ class Embedding:
             return _cohort_normalized(_pooled(_fused_with_amplitude(values, rows, model), shapes))
 
         return scores
-
-    def _matcher(self, vectors: Array, shapes: Sequence[Averages]) -> Matcher:
-        by_person = split_like(vectors, [own.rows for own in shapes])
-        people = [Vectors(rows, own.weights) for rows, own in zip(by_person, shapes, strict=True)]
-        return fit_matcher(people, as_cohort=self.adapt)
 
 
 def _fused_with_amplitude(by_shape: Array, rows: Array, model: Model) -> Array:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ...ecg import Array
 from .encoders import unit
+from .preprocessing import Averages
 
 _PRIOR_PEOPLE = 10  # shrinks the mean and scatter of a small cohort towards zero
 _BETWEEN, _WITHIN = 0.08, 3.0  # the weights of the between-person and the within-person scatter
@@ -15,17 +15,6 @@ _COVERED_ABOVE, _MOST_PROTOTYPES = 0.9, 30  # of one person
 _MOST_CONTRASTED = 1500  # prototypes of all people; the work grows with the cube
 _SHARPNESS, _RIDGE = 2.0, 0.04  # of the kernel ridge regression
 _CONTRAST_SHARE = 0.6
-
-
-class Vectors(NamedTuple):
-    """One person's unit vectors and their weights."""
-
-    rows: Array
-    weights: Array
-
-    @property
-    def template(self) -> Array:
-        return unit(self.weights @ self.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +41,9 @@ class Matcher:
         return (1 - _CONTRAST_SHARE) * similarity + _CONTRAST_SHARE * _kernel(cosines) @ self.contrast
 
 
-def fit_matcher(people: Sequence[Vectors], *, as_cohort: bool) -> Matcher:
+def fit_matcher(people: Sequence[Averages], *, as_cohort: bool) -> Matcher:
     """Without `as_cohort` there is no whitening or contrast, so a person's scores do not depend on anyone else."""
-    templates = np.array([own.template for own in people])
+    templates = np.array([unit(own.weights @ own.rows) for own in people])
     centre, whitening = np.zeros_like(templates[0]), np.eye(templates.shape[1], dtype=np.float32)
     if as_cohort:
         centre, whitening = _whitening(people, templates)
@@ -63,7 +52,7 @@ def fit_matcher(people: Sequence[Vectors], *, as_cohort: bool) -> Matcher:
         return unit((vectors - centre) @ whitening)
 
     most = min(_MOST_PROTOTYPES, _MOST_CONTRASTED // len(people)) if as_cohort else _MOST_PROTOTYPES
-    by_person = [_prototypes(Vectors(whitened(own.rows), own.weights), most) for own in people]
+    by_person = [_prototypes(Averages(whitened(own.rows), own.weights), most) for own in people]
     prototypes, counts = np.concatenate(by_person), np.array([len(own) for own in by_person])
     contrast = np.empty((0, 0), np.float32)
     if as_cohort and len(prototypes) <= _MOST_CONTRASTED:
@@ -74,7 +63,7 @@ def fit_matcher(people: Sequence[Vectors], *, as_cohort: bool) -> Matcher:
     return Matcher(centre, whitening, whitened(templates), prototypes, np.cumsum(counts) - counts, contrast)
 
 
-def _whitening(people: Sequence[Vectors], templates: Array) -> tuple[Array, Array]:
+def _whitening(people: Sequence[Averages], templates: Array) -> tuple[Array, Array]:
     """The cohort's mean, which holds what the device adds, and a regularized within-class covariance normalization."""
     count, dimensions = templates.shape
     between = templates - templates.mean(axis=0)
@@ -85,14 +74,14 @@ def _whitening(people: Sequence[Vectors], templates: Array) -> tuple[Array, Arra
     return centre, directions / np.sqrt(1 + variances)
 
 
-def _deviations(own: Vectors) -> Array:
+def _deviations(own: Averages) -> Array:
     shares = own.weights / own.weights.sum()
     return (own.rows - shares @ own.rows) * np.sqrt(shares)[:, None]
 
 
-def _prototypes(own: Vectors, most: int) -> Array:
+def _prototypes(own: Averages, most: int) -> Array:
     """Cluster a person's vectors about seeds that are chosen farthest first, and return the clusters' means."""
-    seeds = [own.template]
+    seeds = [unit(own.weights @ own.rows)]
     nearest = own.rows @ seeds[0]
     while len(seeds) < most:
         worst = np.argmax((1 - nearest) * np.sqrt(own.weights))

@@ -36,7 +36,7 @@ OFFSETS_S = _offsets_s()
 
 
 class Averages(NamedTuple):
-    """Ensemble-averaged beats, one for each morphology in each block of beats, and their weights."""
+    """Ensemble-averaged beats, one for each morphology in each block of beats, or their embeddings, with weights."""
 
     rows: Array
     weights: Array

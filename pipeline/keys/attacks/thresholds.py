@@ -78,7 +78,8 @@ def _guesses(features: list[_Feature], covariance: Array, rng: np.random.Generat
     counts, is_victims = np.ones(1), np.ones(1, bool)
     for fits, own_cell in features:
         variance, cells = covariance[0, 0], len(fits)
-        grid = np.clip(np.rint((means[:, 0] - _VALUES[0]) / (_VALUES[1] - _VALUES[0])), 0, len(_VALUES) - 1).astype(int)
+        steps = np.rint((means[:, 0] - _VALUES[0]) / (_VALUES[1] - _VALUES[0]))
+        grid = np.clip(steps, 0, len(_VALUES) - 1).astype(int)
         mass, mean, spread = (table[grid] for table in _given_cell(fits, variance))
         odds = log_odds[:, None] + np.log(mass)
         kept, counts = resampled(np.repeat(counts, cells), _TEMPER * odds[1:].ravel(), _BEAM, rng)

@@ -170,6 +170,7 @@ def test_filters_and_resampling_agree_with_scipy():
     np.testing.assert_allclose(resample(tone[0], 250), tone[1], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_default_detector_reaches_an_f1_of_99_on_mitdb(real_ecg):
     hits = total = 0
     for recording in load_database("mitdb"):

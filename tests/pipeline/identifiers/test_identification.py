@@ -9,9 +9,17 @@ from galvanic.pipeline.identifiers.forest_wavelet import wavelet_distances, with
 from galvanic.pipeline.scoring.scores import Scores
 
 COHORT = synthetic_cohort(6, 5)
+TRAINED = ("cnn", "embedding-1")
 
 
-@pytest.mark.parametrize("name", [name for name in IDENTIFIERS if name != "cnn-amplitude"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in TRAINED))
+        for name in IDENTIFIERS
+        if name != "cnn-amplitude"
+    ],
+)
 def test_every_identifier_names_people_from_another_record(name):
     identifier = IDENTIFIERS[name]
     enrolled, probes = ([identifier.features(find_beats(r.ecg.between(0, 20))) for r in COHORT[i::3]] for i in (0, 1))
@@ -38,6 +46,7 @@ def test_people_who_differ_by_noise_alone_score_at_chance(protocol):
     assert Scores(scorer(enrolled), truth, truth).rank1().pct > 50
 
 
+@pytest.mark.slow
 def test_only_the_cnn_that_keeps_amplitudes_sees_them():
     rows = IDENTIFIERS["cnn"].features(find_beats(COHORT[0].ecg.between(0, 20)))
     identifier = IDENTIFIERS["cnn-amplitude"]

@@ -9,7 +9,7 @@ from galvanic.pipeline import KEY_SCHEMES, synthetic_cohort
 from galvanic.pipeline.keys import attacks, sealing
 from galvanic.pipeline.receiver import Receiver
 from galvanic.testbed import enroll_key, load_key_population, recover_key
-from galvanic.testbed.legacy import helper_files as version_1
+from galvanic.testbed.legacy import biometrics as version_1
 from galvanic.testbed.tools import key_files, key_populations
 from galvanic.testbed.tools.bench import write_series
 from galvanic.testbed.tools.recordings import received_beats

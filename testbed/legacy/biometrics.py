@@ -1,4 +1,7 @@
-"""Helper files of version 1, which hold a cell width and an offset that the secret masks."""
+"""Galleries and helper files of version 1, which rest on the network of release 0.1.0.
+
+A gallery holds one template for each person. A helper file holds a cell width, and an offset that the secret masks.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,12 +14,18 @@ from ...pipeline.keys.protocol import Arrays
 from ...pipeline.keys.sealing import Seal, stretched, unseal_any
 
 SCHEME = FirstLattice()
+EMBEDDER = SCHEME.embedder
 PUBLIC_FIELDS = ("weights", "cell", "offset", "salt")
 WEIGHTS = ("unet", "embedding", "population")
 WARNING = (
     "%s is of version 1: an attacker guesses its key in a few tries, and two such files give away their PIN. "
     "Enrol again with a new PIN, and delete every copy of this file"
 )
+
+
+def gallery_templates(arrays: Arrays, metadata: Mapping[str, Any]) -> Array | None:
+    """Each person's embedding as (person, polarity, dimension), or None if it was made under other weights."""
+    return arrays["templates"][:, None] if metadata["weights"] == EMBEDDER.fingerprint(*WEIGHTS) else None
 
 
 def recovered_key(stored: Mapping[str, Any], secret: bytes, vectors: Array) -> bytes | None:
@@ -26,7 +35,7 @@ def recovered_key(stored: Mapping[str, Any], secret: bytes, vectors: Array) -> b
 
 def helper_data(stored: Mapping[str, Any], secret: bytes) -> Arrays:
     offset = masked(np.frombuffer(bytes.fromhex(stored["offset"]), "<u2"), secret, bytes.fromhex(stored["salt"]))
-    return {"projection": SCHEME.population([])["projection"], "cell": np.array(stored["cell"]), "offset": offset}
+    return {"projection": EMBEDDER.population()["projection"], "cell": np.array(stored["cell"]), "offset": offset}
 
 
 def masked(offset: Array, secret: bytes, salt: bytes) -> Array:
