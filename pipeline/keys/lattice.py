@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import identifiers
 from ..beats.finding import Beats
 from ..ecg import Array
-from ..identifiers import current_embedder
 from ..identifiers.embedding import Embedder
 from . import e8
 from .population import (
@@ -42,7 +42,7 @@ class SecretTransform(NamedTuple):
 class Lattice:
     impostor_pct: float = DEFAULT_IMPOSTOR_PCT  # the false match rate that the radius is sized for
     tries: int = 16  # the mean number of lattice points within the radius
-    embedder: Embedder = field(default_factory=current_embedder)
+    embedder: Embedder = field(default_factory=lambda: identifiers.current_embedder())
 
     @property
     def features(self) -> Callable[[Beats], Array]:

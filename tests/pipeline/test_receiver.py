@@ -1,4 +1,6 @@
 import functools
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -56,3 +58,8 @@ def test_overloads_are_blanked_unless_that_was_done_before():
         for on in (True, False)
     )
     assert (blanked.ecg.gaps[1000:1200].all(), kept.ecg.gaps.any()) == (True, False)
+
+
+@pytest.mark.parametrize("module", ["legacy.embedding", "legacy.lattice", "identifiers.embedding", "keys.lattice"])
+def test_a_fresh_worker_can_import_any_methods_module_first(module):
+    assert subprocess.run([sys.executable, "-c", f"import galvanic.pipeline.{module}"]).returncode == 0
