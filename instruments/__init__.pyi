@@ -6,6 +6,7 @@ from .device import Device as Device
 from .device import ReadBack as ReadBack
 from .device import Record as Record
 from .emulator import EmulatedBench as EmulatedBench
+from .emulator.control import Subject as Subject
 from .emulator.generator import Play as Play
 from .emulator.generator import Played as Played
 from .errors import InstrumentError as InstrumentError
@@ -13,6 +14,10 @@ from .errors import OutputUnconfirmedError as OutputUnconfirmedError
 from .errors import UnsafeError as UnsafeError
 from .measure.check import Finding as Finding
 from .measure.check import check_bench as check_bench
+from .measure.contract import check_device as check_device
 from .measure.sounding import describe_sounding as describe_sounding
+from .opening import DEVICES as DEVICES
+from .planning import DoesNotFitError as DoesNotFitError
+from .planning import fit_bursts as fit_bursts
 from .sound.devices import SoundDevice as SoundDevice
 from .sound.devices import sound_devices as sound_devices

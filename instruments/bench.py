@@ -1,6 +1,7 @@
 """A device behind the interlock, as a medium: fit a burst to it, play that, and retry until the record is good."""
 
 import contextlib
+import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -16,16 +17,18 @@ from ..channel.waveform import Array, Band, resampled
 from .bench_file import HIGHEST_VPP, LOWEST_VPP, BenchFile
 from .capture.alignment import Aligner
 from .capture.ranging import Ranging
-from .device import WIDEST_BAND, Capabilities, Cost, Input, Record
+from .device import WIDEST_BAND, Capabilities, Cost, Device, Input, Record
 from .errors import TRIES, Fault, InstrumentError
 from .measure.sounding import drive_admittance_s
-from .opening import open_device
-from .planning import check_band, playing_rate_hz, symbols_within
+from .opening import DEVICES, Factories, open_device
+from .planning import band_top_hz, fit_bursts_within, playing_rate_hz
 from .safety.interlock import RESTING_POINTS, Interlock
 
+log = logging.getLogger("galvanic")
 Records = dict[Input, Record]
 _RECORDED_PER_CYCLE = 4
 _MOST_RANGES, _DROPOUT_TRIES = 8, 6
+_FASTEST_HZ = 1e9  # asking for it gives a device's highest rate
 _FIRST_GUESS = 0.01  # of a body's gain
 _QUIET_V = 1e-4  # a first guess at the peak of what arrives when nothing is played
 _CREST_ALLOWANCE = 0.8  # near half the sample rate, the true peak of a test signal lies well above its samples
@@ -34,27 +37,35 @@ _CREST_ALLOWANCE = 0.8  # near half the sample rate, the true peak of a test sig
 class Bench:
     """The bench file's device, for a `with` block. It is a `Medium`, and `capture` gives the record as it came.
 
-    `record` is told all that is said to the instruments.
+    `file` may also be a bare device object, as `BenchFile.of` describes. `devices` holds the factories that a file's
+    [device] can name. `record` is told all that is said to the instruments.
     """
 
     lowest_vpp, highest_vpp = LOWEST_VPP, HIGHEST_VPP  # between which test signals are played
     assumptions: tuple[str, ...] = ()
 
     def __init__(
-        self, file: BenchFile, *, person_confirmed: bool = False, record: Callable[[str], None] | None = None
+        self,
+        file: BenchFile | Device,
+        *,
+        person_confirmed: bool = False,
+        record: Callable[[str], None] | None = None,
+        devices: Factories = DEVICES,
     ) -> None:
-        self.file, self._note = file, record or (lambda line: None)
+        file = self.file = BenchFile.of(file)
+        self._note, self.failed_tries = record or (lambda line: None), 0
         with contextlib.ExitStack() as stack:
-            device = self._device = open_device(file, record, stack)
+            device = self._device = open_device(file, devices, record, stack)
             caps = self._caps = Capabilities.of(device)
             self._interlock = Interlock(device, caps, file, person_confirmed)
             stack.callback(self._interlock.close)
+            self.highest_hz = caps.relative_bandwidth * self._set_rates(_FASTEST_HZ, _FASTEST_HZ)
             self._stack = stack.pop_all()
-        self.identities, self.assumptions = dict(caps.identities), tuple(caps.assumptions)
+        self.identities = dict(caps.identities)
+        self.assumptions = (*caps.assumptions, *filter(None, [file.undeclared]))
         self.is_emulated, self.senses_current = caps.is_emulated, file.current_sense is not None
         self.lowest_vpp, self.highest_vpp = self.vpp_range = self._interlock.vpp_range
         self.highest_vpp *= _CREST_ALLOWANCE if caps.relative_bandwidth > 0.2 else 1
-        self.highest_hz = caps.relative_bandwidth * self._set_rates(1e12, 1e6)
         self._aligner = None if caps.triggered else Aligner(device, caps)
         self._rangings = self._new_rangings(_FIRST_GUESS)
 
@@ -69,7 +80,12 @@ class Bench:
 
     def capture(self, sent: Waveform) -> Record:
         """Play the envelope `sent` on its carrier, and record the volts ahead of the preamplifier."""
-        played_hz, recorded_hz = self._rates_hz(sent.carrier_hz, sent.sample_rate_hz / SAMPLES_PER_SYMBOL)
+        symbol_rate_hz = sent.sample_rate_hz / SAMPLES_PER_SYMBOL
+        if (top_hz := band_top_hz(sent.carrier_hz, symbol_rate_hz)) > self.highest_hz:
+            raise ValueError(
+                f"{self._caps.label} plays up to {hertz(self.highest_hz)}, not {hertz(top_hz)}. Lower link.carrier_hz."
+            )
+        played_hz, recorded_hz = self._rates_hz(sent.carrier_hz, symbol_rate_hz)
         return self._unclipped(self.play(to_passband(sent, played_hz), recorded_hz))
 
     def play(self, volts: Waveform, recorded_hz: float) -> Record:
@@ -83,12 +99,17 @@ class Bench:
 
         def shot() -> Records:
             records = self._interlock.play(self._aligner.silence(volts) if self._aligner else (0, 0))
-            if ranging := self._rangings.get("current"):  # a current that cannot be judged is not played again
+            if (ranging := self._rangings.get("current")) and self._caps.triggered:
+                # A current that cannot be judged is not played again, unless it may have been a stream's click.
                 guard.require_unclipped(records["current"].clipped and ranging.range_v == ranging.ranges_v[-1])
             return self._aligner.aligned(records, volts) if self._aligner else records
 
+        failed_before = self.failed_tries
         records = self._acquired(shot, self._rangings, float(np.abs(volts.samples).max()))
         received = records["signal"].divided(self.file.preamplifier_gain)
+        if self._aligner:
+            details = {"tries": 1 + self.failed_tries - failed_before, **self._aligner.estimates}
+            received = replace(received, settings={"sound_card" if self.file.sound_card else "device": details})
         if "current" not in records:
             return received
         guard.require_unclipped(records["current"].clipped)
@@ -96,14 +117,13 @@ class Bench:
 
     def listen(self, duration_s: float, highest_hz: float) -> Waveform:
         """The volts ahead of the preamplifier while nothing is played, fast enough to hold that frequency."""
-        listen, recorded_hz = self._caps.listen, _RECORDED_PER_CYCLE * highest_hz
-        if highest_hz > (most_hz := WIDEST_BAND * self._set_rates(recorded_hz, recorded_hz)):
+        recorded_hz = _RECORDED_PER_CYCLE * highest_hz
+        if highest_hz > (most_hz := WIDEST_BAND * self.sample_rate_hz(highest_hz)):
             raise ValueError(
                 f"{self._caps.label} records up to {hertz(most_hz)}, not {hertz(highest_hz)}. Lower link.carrier_hz."
             )
-        assert listen
         self._interlock.switch_off()
-        rangings = self._new_rangings(1)
+        rangings, listen = self._new_rangings(1), self._caps.listen or self._play_silence
         rangings.pop("current", None)
         record = self._acquired(lambda: {"signal": listen(duration_s)}, rangings, _QUIET_V)["signal"]
         volts = self._unclipped(record).divided(self.file.preamplifier_gain).decimated(recorded_hz)
@@ -125,7 +145,16 @@ class Bench:
 
     def burst_symbols(self, link: Link) -> int:
         """The longest burst of this link that the device carries. A link that it cannot carry is refused."""
-        return symbols_within(link, self.longest_s(*self._rates_hz(link.carrier_hz, link.symbol_rate_hz)))
+        return fit_bursts_within(link, self.highest_hz, lambda *band: self.longest_s(*self._rates_hz(*band)))
+
+    def sample_rate_hz(self, highest_hz: float) -> float:
+        """At which the device plays a signal that reaches this frequency."""
+        return self._set_rates(highest_hz / self._caps.relative_bandwidth, _RECORDED_PER_CYCLE * highest_hz)
+
+    @property
+    def sounding_band(self) -> Band:
+        """Over which a channel is measured, unless the user chooses otherwise."""
+        return Band(10e3 if self.highest_hz >= 500e3 else 1e3, min(1e6, self.highest_hz))
 
     def cost(self, sent: Waveform) -> Cost:
         """A rough estimate for one capture on real instruments."""
@@ -135,13 +164,28 @@ class Bench:
         points = (1 + self.senses_current) * round(sent.duration_s * played_hz)
         return Cost(2 * sent.duration_s + self._caps.delay_s, 4 * points)
 
+    def _play_silence(self, duration_s: float) -> Record:
+        """How a device listens that cannot record without playing. Records are joined where its memory is short."""
+        rate_hz = self._device.sample_rate_hz
+        count = math.ceil(duration_s * rate_hz)
+        each = min(count, self._device.max_samples - 2 * RESTING_POINTS)
+        self._interlock.load(Waveform(np.zeros(each), rate_hz), is_silence=True)
+        records = [self._interlock.play()["signal"] for _ in range(math.ceil(count / each))]
+        if len(records) > 1:
+            log.warning(
+                "%s holds %.3g s, so %d records are joined. That spreads a steady tone over about %.0f Hz",
+                *(self._caps.label, each / rate_hz, len(records), rate_hz / each),
+            )
+        # The end of each is kept, since a device that delays its input may start a record with zeros.
+        codes = np.concatenate([record.codes[-round(each * record.sample_rate_hz / rate_hz) :] for record in records])
+        return replace(records[0], codes=codes, clipped=any(record.clipped for record in records))
+
     def _set_rates(self, played_hz: float, recorded_hz: float) -> float:
         """Ask for these rates, and give the one at which the device then plays."""
         self._caps.set_rates(played_hz, recorded_hz)
         return self._device.sample_rate_hz
 
     def _rates_hz(self, carrier_hz: float, symbol_rate_hz: float) -> tuple[float, float]:
-        check_band(carrier_hz, symbol_rate_hz, self.highest_hz)
         wanted_hz = playing_rate_hz(carrier_hz, SAMPLES_PER_SYMBOL * symbol_rate_hz, self._caps.relative_bandwidth)
         recorded_hz = _RECORDED_PER_CYCLE * (carrier_hz + symbol_rate_hz)
         return self._set_rates(wanted_hz, recorded_hz), recorded_hz
@@ -187,9 +231,10 @@ class Bench:
                     raise InstrumentError(f"an input of {self._caps.label} clipped", fault="clipping")
                 if not (np.ptp(records["signal"].codes) or records["signal"].clipped):
                     raise InstrumentError(f"the input of {self._caps.label} is dead silent", fault="silence")
-                return {input: self._caps.calibrated(input, record) for input, record in records.items()}
+                return {input: self._caps.apply_calibration(input, record) for input, record in records.items()}
             except InstrumentError as error:
                 self._note(f"! {error}")
+                self.failed_tries += 1
                 faults[error.fault] += 1
                 if faults[error.fault] >= (_DROPOUT_TRIES if error.fault == "dropout" else TRIES):
                     remedy = self._caps.remedies.get(error.fault, "")
@@ -199,7 +244,9 @@ class Bench:
     def _unclipped(self, record: Record) -> Record:
         if record.clipped:
             remedy = "Lower the preamplifier's gain, the input's own, or link.current_ma."
-            raise InstrumentError(f"the input of {self._caps.label} clips. {remedy}", fault="clipping")
+            raise InstrumentError(
+                f"the input of {self._caps.label} clips, in {TRIES} tries. {remedy}", fault="clipping"
+            )
         return record
 
 

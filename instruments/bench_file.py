@@ -1,20 +1,27 @@
 """What a bench file declares: where the instruments are, and what lies between them."""
 
+import logging
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, field_validator, model_serializer, model_validator
 
-from ..channel.description import Description
+from ..channel import FrontEnd
+from ..channel.description import Description, merged
 from ..channel.limits import DC_LIMIT_MA, DC_WINDOW_S, TOTAL_LIMIT_MA, limit_ma
 
+log = logging.getLogger("galvanic")
 GENERATOR_OHM = 50.0
 LOWEST_VPP, HIGHEST_VPP = 0.002, 20.0  # open circuit, on all three families of generators
 _FAINTEST_SHARE = 2e-4  # of a sound card's full scale, which is seven steps of 16 bits
 # With this, the most that a generator can give, a square wave of 10 V, drives no more than the 40 mA that
 # ICNIRP allows a worker above 100 kHz, whatever the software does.
 LEAST_SERIES_OHM = 200.0
+_HOW_TO_DECLARE = (
+    "To declare the wiring, pass BenchFile(connected=..., series_ohm=..., preamplifier_gain=..., device=...)."
+)
 
 
 class GeneratorPort(Description):
@@ -74,8 +81,22 @@ class SoundCardPort(Description):
         return self
 
 
+class DevicePort(Description):
+    """A device from a table of factories. All keys but the name go to its factory."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str = Field(min_length=1)
+    _ready: Any = PrivateAttr(None)
+    _is_undeclared: bool = PrivateAttr(False)
+
+    @property
+    def ready(self) -> Any:
+        """The object itself, if a program gave one in place of a name."""
+        return self._ready
+
+
 class CurrentSense(Description):
-    """The input of the scope or the sound card that sees the drive current."""
+    """The input that sees the drive current."""
 
     channel: int = Field(ge=1, le=32)
     sensor: Literal["probe", "series-resistor"]
@@ -106,7 +127,10 @@ class EmulatorPort(Description):
 
 
 class BenchFile(Description):
-    """The three facts that safety rests on have no default: they have to be stated."""
+    """The three facts that safety rests on have no default: they have to be stated.
+
+    From Python, `device` may also be a device object.
+    """
 
     version: Literal[1] = 1
     connected: Literal["phantom", "person"]
@@ -119,10 +143,56 @@ class BenchFile(Description):
     generator: GeneratorPort | None = None
     scope: ScopePort | None = None
     sound_card: SoundCardPort | None = None
+    device: DevicePort | None = None
+    series_nf: float | None = Field(default=None, gt=0)  # the capacitors between a device and the pads, as one
     current_sense: CurrentSense | None = None
     vna: SerialPort | None = None
     ecg_board: EcgBoardPort | None = None
     emulator: EmulatorPort | None = None
+
+    @classmethod
+    def of(cls, bench: Any) -> "BenchFile":
+        """A bench file as it is. A bare device object is taken to drive a phantom, with a warning that says so."""
+        if isinstance(bench, BenchFile):
+            return bench
+        if getattr(bench, "connected", None) == "person":
+            raise ValueError(f"a device's own attributes declare nothing. {_HOW_TO_DECLARE}")
+        file = cls(connected="phantom", series_ohm=FrontEnd().source_ohm, preamplifier_gain=1, device=bench)
+        if file.device:
+            file.device._is_undeclared = True
+        log.warning("%s", file.undeclared)
+        return file
+
+    @property
+    def undeclared(self) -> str:
+        """What is assumed of a bare device object, or "" if the wiring was declared."""
+        if not (self.device and self.device._is_undeclared and self.connected == "phantom"):
+            return ""
+        return (
+            f"Nothing declares how {self.device.name} is wired, so NO PERSON may be connected. It is taken to drive a "
+            f"phantom through {self.series_ohm:g} ohm, with a preamplifier gain of {self.preamplifier_gain:g}. "
+            f"{_HOW_TO_DECLARE}"
+        )
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        ready = {"device": self.device} if self.device and self.device.ready is not None else {}
+        return self.model_validate(merged(self.model_dump() | ready, changes))
+
+    @field_validator("device", mode="before")
+    @classmethod
+    def _from_an_object(cls, value: Any) -> Any:
+        if value is None or isinstance(value, Mapping | DevicePort | str | float | int | list):
+            return value
+        if isinstance(value, type):
+            raise ValueError(f"is the class {value.__name__}. Give an object of it, {value.__name__}()")
+        port = DevicePort(name=type(value).__name__)
+        port._ready = value
+        return port
+
+    @model_serializer(mode="wrap")
+    def _without_unused_new_keys(self, serialize: Any) -> Any:
+        """A run's folder is named after this dump, so an earlier release's file must give the dump that it gave."""
+        return {key: value for key, value in serialize(self).items() if value or key not in ("device", "series_nf")}
 
     @model_validator(mode="after")
     def _is_fit_for_a_person(self) -> Self:
@@ -145,23 +215,19 @@ class BenchFile(Description):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if self.sound_card and (self.generator or self.scope):
-            raise ValueError("[sound_card] takes the place of [generator] and [scope]. Keep one or the other")
+        if sum(map(bool, (self.generator or self.scope, self.sound_card, self.device))) > 1:
+            raise ValueError("[sound_card] or [device] takes the place of [generator] and [scope]. Keep only one kind")
         if not self.source_ohm:
-            raise ValueError("nothing bounds the sound card's current. Give series_ohm, or sound_card.output_ohm")
+            raise ValueError("nothing bounds the current. Give series_ohm, counting the output's own resistance")
+        if self.series_nf and not self.device:
+            raise ValueError("series_nf counts only for a [device]. Remove it, or move it into [sound_card]")
         return self
 
     @model_validator(mode="after")
     def _is_safe_at_full_scale(self) -> Self:
-        card = self.sound_card
-        if card and self.connected == "person" and (times := self.full_scale_share) > 1:
-            volts = card.output_full_scale_v * TOTAL_LIMIT_MA / self.current_limit_ma
-            raise ValueError(
-                f"any program can play through a sound card, and its full {card.output_full_scale_v:g} V could drive "
-                f"{times:.3g} times the limit through a person. Fit and declare series_ohm = "
-                f"{max(math.ceil(150 * volts), LEAST_SERIES_OHM):g} or more with sound_card.series_nf = "
-                f"{10 / volts:.2g} or less, or without a capacitor series_ohm = {math.ceil(1e3 * volts / DC_LIMIT_MA)}"
-            )
+        if (card := self.sound_card) and self.connected == "person" and self.full_scale_share > 1:
+            refusal = self.full_scale_refusal(card.output_full_scale_v, self.full_scale_share)
+            raise ValueError(f"any program can play through a sound card, and {refusal}")
         return self
 
     @model_validator(mode="after")
@@ -169,6 +235,8 @@ class BenchFile(Description):
         sense = self.current_sense
         if sense and self.sound_card and sense.channel == self.sound_card.input_channel:
             raise ValueError(f"current_sense.channel = {sense.channel} is taken by the signal. Choose the other input")
+        if sense and self.device and sense.channel != 2:
+            raise ValueError("a [device] takes the current on its second input. Set current_sense.channel = 2")
         if sense and self.scope and sense.channel > 4:
             raise ValueError(f"current_sense.channel = {sense.channel} is none of a scope's. Choose from 1 to 4")
         if sense and self.scope and sense.channel in (self.scope.channel, self.scope.trigger_channel):
@@ -188,31 +256,44 @@ class BenchFile(Description):
 
     @property
     def source_ohm(self) -> float:
-        return self.series_ohm + (self.sound_card.output_ohm if self.sound_card else GENERATOR_OHM)
+        return self.series_ohm + (
+            self.sound_card.output_ohm if self.sound_card else 0 if self.device else GENERATOR_OHM
+        )
 
     @property
     def vpp_range(self) -> tuple[float, float]:
-        """The least and the most that the source plays, open circuit."""
+        """The least and the most that the source plays, open circuit. Of a [device], only `Bench.vpp_range` knows."""
         if not self.sound_card:
-            return LOWEST_VPP, HIGHEST_VPP
+            return (0, math.inf) if self.device else (LOWEST_VPP, HIGHEST_VPP)
         full_vpp = 2 * self.sound_card.output_full_scale_v
         return _FAINTEST_SHARE * full_vpp, full_vpp
 
     @property
     def full_scale_share(self) -> float:
-        """How much of the limit the worst signal within a sound card's full scale uses, were the body a short.
-
-        That signal has an rms as high as its peak, and all of it at the worst frequency.
-        """
-        card = self.sound_card
-        if not card:
+        """`worst_share` of a sound card's full scale."""
+        if not (card := self.sound_card):
             return 0.0
         # A loop-back that is louder than declared may be the output's doing.
         louder_db = max([0, *(max(each.gain_db) for each in card.loop_back)])
-        volts = card.output_full_scale_v * 10 ** (louder_db / 20)
-        frequency_hz = np.geomspace(1, 1e6, 61)
-        farads = 1e-9 * (card.series_nf or math.inf)
-        rms_ma = 1e3 * volts / np.hypot(self.source_ohm, 1 / (2 * np.pi * frequency_hz * farads))
-        dc_ma = 1e3 * volts * min(1 / self.source_ohm, 2 * farads / DC_WINDOW_S)
+        return self.worst_share(card.output_full_scale_v * 10 ** (louder_db / 20))
+
+    def worst_share(self, peak_v: float) -> float:
+        """How much of the limit the worst signal within this peak uses, were the body a short circuit.
+
+        That signal has an rms as high as its peak, and all of it at the worst frequency.
+        """
+        frequency_hz = np.geomspace(1, 1e6, 61) if self.sound_card else np.geomspace(1, 1e9, 91)
+        farads = 1e-9 * ((self.sound_card or self).series_nf or math.inf)
+        rms_ma = 1e3 * peak_v / np.hypot(self.source_ohm, 1 / (2 * np.pi * frequency_hz * farads))
+        dc_ma = 1e3 * peak_v * min(1 / self.source_ohm, 2 * farads / DC_WINDOW_S)
         share = max(float(np.max(rms_ma / limit_ma(frequency_hz))), dc_ma / DC_LIMIT_MA)
         return share * TOTAL_LIMIT_MA / self.current_limit_ma
+
+    def full_scale_refusal(self, peak_v: float, share: float) -> str:
+        """Why this peak is too much for a person, with the parts that would make it safe."""
+        volts, key = peak_v * TOTAL_LIMIT_MA / self.current_limit_ma, "sound_card." * bool(self.sound_card)
+        return (
+            f"its full {peak_v:g} V could drive {share:.3g} times the limit through a person. Fit and declare "
+            f"series_ohm = {max(math.ceil(150 * volts), LEAST_SERIES_OHM):g} or more with {key}series_nf = "
+            f"{10 / volts:.2g} or less, or without a capacitor series_ohm = {math.ceil(1e3 * volts / DC_LIMIT_MA)}"
+        )

@@ -83,8 +83,11 @@ class Device(Protocol):
     def full_scale_v(self) -> float:
         """Its peak output, open circuit."""
 
-    def play(self, volts: Array) -> Record:
-        """Play open-circuit volts once, and return the volts at its input, at the same rate and with any delay."""
+    def play(self, volts: Array) -> Any:
+        """Play open-circuit volts once, and return the volts at its input, at the same rate and with any delay.
+
+        They are an array, or a `Record` where the device knows more, such as another rate or that it clipped.
+        """
 
     def off(self) -> None:
         """Switch the output off, or raise if it may still be on."""
@@ -111,7 +114,7 @@ class Capabilities:
     upload: Callable[[Array], None] = lambda volts: None  # with the output off, ahead of `read_back` and `play`
     read_back: Callable[[], ReadBack] | None = None
     listen: Callable[[float], Record] | None = None  # record for so many seconds, with the output off
-    calibrated: Callable[[Input, Record], Record] = lambda input, record: record  # without the device's own response
+    apply_calibration: Callable[[Input, Record], Record] = lambda input, record: record
     estimate_cost: Callable[[float], Cost] | None = None  # of a burst of so many seconds
 
     @classmethod

@@ -1,11 +1,13 @@
 """What can go wrong on a bench, and the deadlines and retries that deal with it."""
 
 import contextlib
+import ctypes
+import queue
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Literal, TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, Literal, TypeVar
 
 T = TypeVar("T")
 Fault = Literal["communication", "trigger", "upload", "dropout", "clipping", "silence", "device"]
@@ -79,3 +81,62 @@ def within(seconds: float, call: Callable[[], T]) -> T:
 
     threading.Thread(target=work, daemon=True).start()
     return outcome.result(seconds)
+
+
+class Worker:
+    """A thread for a library that has no timeouts of its own, and may want all its calls on one thread.
+
+    A call that is late, or during which the caller is interrupted, is given up, and a new thread takes over.
+    """
+
+    def __init__(self, set_up: Callable[[], object] = lambda: None) -> None:
+        self._set_up = set_up
+        self._thread: threading.Thread | None = None
+        self.has_given_up = False  # the last call
+
+    def call(self, seconds: float, call: Callable[[], T], if_given_up: Callable[[], object] = lambda: None) -> T:
+        """A call that was given up is stopped at its next line of Python, and its thread then runs `if_given_up`."""
+        if self._thread is None:
+            self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+            self._thread = threading.Thread(target=self._work, args=[self._calls], daemon=True)
+            self._thread.start()
+        outcome, ends_at = Future[T](), time.monotonic() + seconds
+        try:
+            self._calls.put((call, outcome, if_given_up))
+            while not outcome.done() and time.monotonic() < ends_at:
+                wait([outcome], 0.05)  # in short steps, since Windows takes no signal during one
+        finally:
+            if has_given_up := not outcome.done():
+                thread = self._thread
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                    ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_GivenUp)
+                )
+                self.close()
+                thread.join(0.2)
+            self.has_given_up = has_given_up
+        if has_given_up:
+            raise TimeoutError
+        return outcome.result()
+
+    def close(self) -> None:
+        if self._thread is not None:
+            self._thread = None
+            self._calls.put(None)
+
+    def _work(self, calls: "queue.SimpleQueue[Any]") -> None:
+        job = None
+        try:
+            self._set_up()
+            while job := calls.get():
+                call, outcome, _ = job
+                try:
+                    outcome.set_result(call())
+                except (Exception, KeyboardInterrupt, SystemExit) as error:
+                    outcome.set_exception(error)
+        except _GivenUp:
+            if job:
+                job[2]()
+
+
+class _GivenUp(BaseException):
+    """Raised in a worker's thread."""

@@ -46,6 +46,10 @@ class Aligner:
         rate_hz = self._device.sample_rate_hz
         return min(self._device.max_samples - 4 * self._quiet - self._caps.delay_s * rate_hz, _LONGEST_S * rate_hz)
 
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {"delay_s": self._delay_s, "clock_offset_ppm": 1e6 * self._clock_offset}
+
     def silence(self, volts: Waveform) -> tuple[int, int]:
         """The zeros before and after. Where memory is short, the delay itself serves as the silence before."""
         quiet, room = self._quiet, self._device.max_samples - len(volts.samples)
@@ -69,15 +73,15 @@ class Aligner:
         start, end = min(each.start for each in found), max(each.end for each in found)
         self._delay_s = max(start - self._before, 0) / volts.sample_rate_hz
         if end + quiet > len(records["signal"].codes):
-            raise InstrumentError(f"the record of {label} ends before the burst does", fault="dropout")
+            problem = f"the record of {label} ends before the burst does, which comes {self._delay_s:.2g} s late"
+            raise InstrumentError(f"{problem}. Record for longer, or give the device that delay_s", fault="dropout")
         if not all(match.is_whole for match in found):
             raise InstrumentError(f"a part of the burst was lost or distorted in {label}", fault="dropout")
         offset = self._clock_offset = found[-1].clock_offset
         rate_hz = volts.sample_rate_hz * (1 + offset * (abs(offset) > _TRACKED_OFFSET))
         kept = slice(max(start - quiet // 2, 0), end + quiet // 2)
-        settings = {"alignment": {"delay_s": self._delay_s, "clock_offset_ppm": 1e6 * offset}}
         return {
-            input: replace(record, codes=record.codes[kept], sample_rate_hz=rate_hz, settings=settings)
+            input: replace(record, codes=record.codes[kept], sample_rate_hz=rate_hz)
             for input, record in records.items()
         }
 

@@ -9,7 +9,7 @@ from ..scpi.session import Session
 from .keysight_33500 import Keysight33500
 from .keysight_infiniivision import KeysightInfiniiVision
 from .rigol_dg1000z import RigolDg1000z
-from .rigol_ds1000z import RigolDs1000z
+from .rigol_ds1000z import RigolDho, RigolDs1000z
 from .siglent_sdg2000x import SiglentSdg2000x
 from .siglent_sds1000xe import SiglentSds1000xe
 
@@ -24,6 +24,7 @@ GENERATORS: dict[str, tuple[str, Callable[[Session, int], Generator]]] = {
 SCOPES: dict[str, tuple[str, Callable[[Session, Inputs], Scope]]] = {
     "Keysight InfiniiVision": (r"(Agilent|Keysight)[^,]*,\s*[DEM]\w\w-?X ?[1-4]\d{3}\w*", KeysightInfiniiVision),
     "Rigol DS1000Z": (r"Rigol[^,]*,\s*(DS|MSO)1\d{3}Z(-\w+)?( Plus)?", RigolDs1000z),
+    "Rigol DHO800/900": (r"Rigol[^,]*,\s*DHO[89]\d[24]S?", RigolDho),
     "Siglent SDS1000X-E": (r"Siglent[^,]*,\s*SDS1\d{3}X-E", SiglentSds1000xe),
 }
 
@@ -35,5 +36,5 @@ def driver_for(identity: str, drivers: Mapping[str, tuple[str, T]], name: str) -
             return driver
     raise ValueError(
         f"{name} calls itself {identity[:80]!r}, and there are drivers for {', '.join(drivers)}. Check the address, "
-        "or play the waveform by hand with galvanic bench export."
+        "or write a device for it: see docs/bench.md."
     )

@@ -44,7 +44,7 @@ def require(session: Session, query: str, *allowed: str | float) -> None:
     value: str | float = reply
     with contextlib.suppress(ValueError):
         value = float(reply)
-    if value not in allowed:
+    if value not in allowed and reply not in allowed:
         raise session.error(f"is not set to play the uploaded waveform alone: it answers {reply[:40]!r}", "upload")
 
 
@@ -73,7 +73,7 @@ def model(session: Session) -> str:
 
 def channel_count(session: Session) -> int:
     """Of a scope. All three makers end a model's number with it."""
-    return 2 if re.search(r"\d{3}2", model(session)) else 4
+    return 2 if re.search(r"(\d{3}|DHO\d\d)2", model(session)) else 4
 
 
 def check_inputs(session: Session, inputs: Inputs, has_external: bool) -> None:

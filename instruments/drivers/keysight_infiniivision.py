@@ -17,7 +17,7 @@ _RUNNING = 8
 
 
 class KeysightInfiniiVision:
-    bytes_per_s = 2e6
+    bytes_per_s, bytes_per_point = 2e6, 1
 
     def __init__(self, session: Session, inputs: Inputs) -> None:
         self.session = session

@@ -19,7 +19,7 @@ _SLOWEST_S = 0.02  # a division. From the next step on it rolls, and then has no
 
 
 class SiglentSds1000xe:
-    bytes_per_s = 1e6
+    bytes_per_s, bytes_per_point = 1e6, 1
 
     def __init__(self, session: Session, inputs: Inputs) -> None:
         self.session = session

@@ -39,24 +39,36 @@ class Played:
     recent: tuple[Play, ...]  # the last thousand, oldest first
 
 
+class PlayLog:
+    def __init__(self) -> None:
+        self._plays: deque[Play] = deque(maxlen=_REMEMBERED)
+        self._count = 0
+
+    @property
+    def played(self) -> Played:
+        return Played(self._count, tuple(self._plays))
+
+    def add(self, playback: Playback, output: int) -> Play:
+        play = _summary(playback, output)
+        if play.kind != "level" or play.peak_v > _NEGLIGIBLE_V:
+            self._plays.append(play)
+            self._count += 1
+        return play
+
+
 class Generator(Instrument):
     """A burst takes no time here. That an output which is off gives no sync either is a guess."""
 
     channels: dict[int, Output]
 
     def __init__(self, wiring: Wiring, faults: Faults) -> None:
-        self._plays: deque[Play] = deque(maxlen=_REMEMBERED)
-        self._play_count = 0
+        self.log = PlayLog()
         self._settled: dict[int, Output] = {}
         super().__init__(wiring, faults)
 
     @property
     def output_on(self) -> bool:
         return any(output.on for output in self.channels.values())
-
-    @property
-    def played(self) -> Played:
-        return Played(self._play_count, tuple(self._plays))
 
     def sync(self, output: Output) -> int:
         """The sign of the edge on the cable to the scope, or 0 for none."""
@@ -110,10 +122,7 @@ class Generator(Instrument):
         return (output.emf_offset_v + sign * output.emf_vpp / 2) * output.shown
 
     def _emit(self, index: int, playback: Playback) -> None:
-        play = _summary(playback, index)
-        if play.kind != "level" or play.peak_v > _NEGLIGIBLE_V:
-            self._plays.append(play)
-            self._play_count += 1
+        play = self.log.add(playback, index)
         if index == 1:
             (self.wiring.watcher if play.kind == "burst" else self.wiring.hold)(playback)
 

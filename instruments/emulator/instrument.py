@@ -112,7 +112,7 @@ class Instrument:
                 client.send(last.args[0])
                 return
             if replies:
-                self._send(client, b";".join(replies) + b"\n")
+                self._send(client, self.ended(b";".join(replies)))
             if self.stalls():
                 client.stall(self.closing)
                 return
@@ -128,6 +128,22 @@ class Instrument:
 
     def answer(self, pattern: str, request: Request) -> Reply:
         return self._handlers[pattern](request)
+
+    def transfer(self, framed: Callable[[bytes], bytes], payload: bytes) -> bytes | None:
+        """The reply to a data query, as the faults leave it."""
+        faults = ("timeout", "disconnect", "short-block", "empty-block", "doubled-newline")
+        struck = {fault for fault in faults if self.faults.strikes(fault)}
+        if "timeout" in struck:
+            return None
+        if "short-block" in struck:
+            payload = payload[: len(payload) // 4 * 2]
+        reply = framed(b"" if "empty-block" in struck else payload)
+        if "disconnect" in struck:
+            raise HangUp(reply[: len(reply) // 2])
+        return reply + b"\n" * ("doubled-newline" in struck)
+
+    def ended(self, reply: bytes) -> bytes:
+        return reply + b"\n"
 
     def complain(self, error: CommandError) -> None:
         self._event_status |= 32 if -200 < error.code <= -100 else 16

@@ -10,7 +10,7 @@ from ...channel.waveform import Array
 from .signals import Signal
 
 _LINE_FEED = 0x0A
-_NOISE_CODES, _NOISE_V = 0.4, 80e-6  # the scope's own, rms: its converter's and its amplifier's
+_NOISE_V = 80e-6  # of the input's own amplifier, rms
 _CHUNK = 1 << 16
 
 
@@ -34,12 +34,15 @@ class Input:
 
 
 class Converter(NamedTuple):
-    """A maker's 8-bit codes: the one at the centre of the screen, and the two that mean clipping."""
+    """A maker's codes: the one at the centre of the screen, and the two that mean clipping."""
 
     per_division: float
     centre: int
     lowest: int
     highest: int
+    dtype: str = "u1"
+    step: int = 1  # from one code that occurs to the next
+    noise_codes: float = 0.4  # rms, in steps
 
 
 class Timing(NamedTuple):
@@ -50,7 +53,7 @@ class Timing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
-    """One channel of a record, as an 8-bit converter saw it."""
+    """One channel of a record, as the converter saw it."""
 
     signal: Signal
     settings: Input
@@ -76,7 +79,7 @@ class Acquisition:
         """Every `stride`-th sample."""
         if stride not in self._cache:
             rng, count = np.random.default_rng(self.seed), self.timing.points // stride
-            codes = np.empty(count, np.int8 if self.converter.lowest < 0 else np.uint8)
+            codes = np.empty(count, self.converter.dtype)
             for first in range(0, count, _CHUNK):
                 ticks = np.arange(first, min(first + _CHUNK, count)) * stride
                 codes[first : first + _CHUNK] = self._converted(ticks, rng)
@@ -90,7 +93,7 @@ class Acquisition:
         the codes are made two or four times coarser. Signed codes cross that byte just above zero anyway.
         """
         codes = self.codes()
-        if self.converter.lowest < 0 or codes.min() <= _LINE_FEED or codes.max() == self.converter.highest:
+        if self.converter.dtype != "u1" or codes.min() <= _LINE_FEED or codes.max() == self.converter.highest:
             return self
         for coarser in (1, 2, 4):
             settings = replace(self.settings, volts_per_division=coarser * self.settings.volts_per_division)
@@ -104,13 +107,13 @@ class Acquisition:
 
     def _converted(self, ticks: Array, rng: np.random.Generator) -> Array:
         settings, timing = self.settings, self.timing
-        step_v = settings.volts_per_division / self.converter.per_division
-        volts, noise_v = np.zeros(len(ticks), np.float32), math.hypot(_NOISE_CODES * step_v, _NOISE_V)
+        step_v = self.converter.step * settings.volts_per_division / self.converter.per_division
+        volts, noise_v = np.zeros(len(ticks), np.float32), math.hypot(self.converter.noise_codes * step_v, _NOISE_V)
         if settings.coupling != "GND":
             volts = self.signal.at(self.trigger_s + self.clock_ratio * (timing.start_s + ticks / timing.sample_rate_hz))
             noise_v = math.hypot(noise_v, self.noise_v_per_rthz * math.sqrt(timing.sample_rate_hz / 2))
         if settings.coupling == "AC":
             volts -= self.signal.mean_v
         volts += noise_v * rng.standard_normal(len(ticks), np.float32)
-        codes = np.rint(((-volts if settings.inverted else volts) - settings.centre_v) / step_v)
+        codes = self.converter.step * np.rint(((-volts if settings.inverted else volts) - settings.centre_v) / step_v)
         return np.clip(codes + self.converter.centre, self.converter.lowest, self.converter.highest)

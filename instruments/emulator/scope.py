@@ -1,14 +1,14 @@
-"""What the three scopes share: arming, the edge trigger, acquisition, and the faults of a data transfer."""
+"""What the scopes share: arming, the edge trigger and acquisition."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .faults import Faults
-from .instrument import HangUp, Instrument, command
+from .instrument import Instrument, command
 from .record import Acquisition, Converter, Input, Timing
 from .signals import Playback
 from .syntax import Real, Request
@@ -129,19 +129,6 @@ class Scope(Instrument):
     def level(self, source: int) -> str:
         channel = self.trigger_input(source)
         return format(channel.level_v * channel.probe, self.REAL)
-
-    def transfer(self, framed: Callable[[bytes], bytes], payload: bytes) -> bytes | None:
-        """The reply to a data query, as the faults leave it."""
-        faults = ("timeout", "disconnect", "short-block", "empty-block", "doubled-newline")
-        struck = {fault for fault in faults if self.faults.strikes(fault)}
-        if "timeout" in struck:
-            return None
-        if "short-block" in struck:
-            payload = payload[: len(payload) // 4 * 2]
-        reply = framed(b"" if "empty-block" in struck else payload)
-        if "disconnect" in struck:
-            raise HangUp(reply[: len(reply) // 2])
-        return reply + b"\n" * ("doubled-newline" in struck)
 
     def clear_status(self, request: Request) -> None:
         super().clear_status(request)

@@ -1,8 +1,6 @@
-"""The instruments put together and served, with a control port that stands in for the operator."""
+"""The instruments put together and served."""
 
-import json
 import math
-import re
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any, Self
@@ -11,15 +9,19 @@ import numpy as np
 
 from ...channel import Channel
 from ...channel.waveform import Array
+from ..bench_file import BenchFile
 from . import terminal
+from .control import Cohort, Control
 from .faults import Faults, check_choice
 from .generator import Generator, Played
 from .instrument import Instrument
 from .keysight_generator import KeysightGenerator
 from .keysight_scope import KeysightScope, SmallKeysightScope
-from .listener import Client, Listener
+from .listener import Listener
 from .nanovna import NanoVnaV2, OldTextNanoVna, TextNanoVna
 from .output import SOURCE_OHM
+from .red_pitaya import RedPitaya, RedPitayaGen2
+from .rigol_dho import RigolDho
 from .rigol_generator import RigolGenerator
 from .rigol_scope import RigolScope
 from .scope import Scope
@@ -39,20 +41,25 @@ _SCOPES: dict[str, type[Scope]] = {
     "rigol": RigolScope,
     "siglent": SiglentScope,
     "keysight-small": SmallKeysightScope,
+    "rigol-dho": RigolDho,
 }
 _VNAS: dict[str, type[NanoVnaV2 | TextNanoVna]] = {"v2": NanoVnaV2, "text": TextNanoVna, "old-text": OldTextNanoVna}
+_DEVICES = {"red-pitaya": RedPitaya, "red-pitaya-gen2": RedPitayaGen2}
+_DECLARED = ("connected", "isolated", "current_limit_ma", "series_nf", "timeout_s")
 _TRANSPORTS = ("socket", "vxi11")
 _SENSORS: dict[str, dict[str, float]] = {"probe": {"volts_per_ampere": PROBE_VOLTS_PER_AMPERE}, "series-resistor": {}}
-_END = re.compile(rb"\n")
 
 
 class EmulatedBench:
     """A generator, a scope and a NanoVNA around a modelled body, served until the `with` block ends.
 
-    The generator and the scope listen on loopback ports, as raw sockets or with `transport="vxi11"`.
-    The NanoVNA, and an ECG board if `ecg` gives it
-    samples to loop, are on pseudo-terminals, so Windows goes without them. A tone of `interference_v` rms reaches the
-    receiving pads from elsewhere.
+    The generator and the scope listen on loopback ports, as raw sockets or with `transport="vxi11"`. A `device`
+    such as "red-pitaya" takes the place of both. The NanoVNA, and an ECG board if `ecg` gives it samples to loop, are
+    on pseudo-terminals, so Windows goes without them. The board prints at `ecg_speed` times real time. A tone of
+    `interference_v` rms reaches the receiving pads from elsewhere.
+
+    When an operator connects a person, `cohort` is called with their name, their session and the channel that is
+    assumed for them, and gives the `Subject` who is really there.
     """
 
     def __init__(
@@ -71,6 +78,9 @@ class EmulatedBench:
         seed: int = 0,
         interference_hz: float = 410e3,
         interference_v: float = 0.0,
+        device: str | None = None,
+        cohort: Cohort | None = None,
+        ecg_speed: float = 1.0,
     ) -> None:
         channel = channel or Channel()
         check_choice("generator", generator, _GENERATORS)
@@ -79,36 +89,69 @@ class EmulatedBench:
         check_choice("transport", transport, _TRANSPORTS)
         if current_sensor is not None:
             check_choice("current sensor", current_sensor, _SENSORS)
-        _check_numbers(channel, ecg, preamplifier_gain=preamplifier_gain, ecg_rate_hz=ecg_rate_hz)
+        if device is not None:
+            check_choice("device", device, _DEVICES)
+            if (generator, scope, transport) != ("keysight", "rigol", "socket"):
+                raise ValueError(
+                    f"{device} takes the place of the generator, the scope and their transport. Drop them."
+                )
+        ecg = np.zeros(1) if cohort and ecg is None else ecg  # with nobody connected, the board prints a flat line
+        output_ohm = 0.0 if device else SOURCE_OHM
+        _check_wiring(channel, output_ohm, ecg)
+        _check_positive(preamplifier_gain=preamplifier_gain, ecg_rate_hz=ecg_rate_hz, ecg_speed=ecg_speed)
         if interference_v:
-            _check_numbers(channel, ecg, interference_hz=interference_hz, interference_v=interference_v)
+            _check_positive(interference_hz=interference_hz, interference_v=interference_v)
 
         scope_rng, vna_rng = np.random.default_rng(seed).spawn(2)
-        self._wiring, self._faults = Wiring(channel, float(preamplifier_gain), current_sensor), Faults()
+        self._wiring, self._faults = Wiring(channel, float(preamplifier_gain), current_sensor, output_ohm), Faults()
         self._wiring.interference_hz, self._wiring.interference_v = interference_hz, interference_v
-        self._generator = _GENERATORS[generator](self._wiring, self._faults)
-        self._scope = _SCOPES[scope](self._wiring, self._faults, scope_rng)
+        self._declared: dict[str, Any] = {}
+        self._devices: dict[str, dict[str, Any]]
+        self._source: Generator | RedPitaya
         with ExitStack() as stack:
-            self._devices: dict[str, dict[str, Any]] = {
-                "generator": _served(stack, self._generator, transport),
-                "scope": _served(stack, self._scope, transport),
-            }
-            if current_sensor:
-                place = {"channel": self._scope.current_channel, "sensor": current_sensor}
-                self._devices["current_sense"] = place | _SENSORS[current_sensor]
-                if self._scope.current_channel == 2:
+            if device:
+                self._source, current_channel = _DEVICES[device](self._wiring, self._faults, scope_rng), 2
+                port = _served(stack, self._source, "socket")["address"].split("::")[2]
+                self._devices = {"device": {"name": "red-pitaya", "address": f"127.0.0.1:{port}"}}
+            else:
+                self._source = _GENERATORS[generator](self._wiring, self._faults)
+                self._scope = _SCOPES[scope](self._wiring, self._faults, scope_rng)
+                roles = {"generator": self._source, "scope": self._scope}
+                self._devices = {role: _served(stack, each, transport) for role, each in roles.items()}
+                if (current_channel := self._scope.current_channel) == 2 and current_sensor:
                     self._devices["scope"]["trigger_channel"] = "ext"
+            if current_sensor:
+                place = {"channel": current_channel, "sensor": current_sensor}
+                self._devices["current_sense"] = place | _SENSORS[current_sensor]
+            board = None
             if terminal.AVAILABLE:
                 analyzer = _VNAS[vna](self._wiring, vna_rng)
                 converse = partial(Terminal.converse, answer=analyzer.answer, greeting=analyzer.GREETING)
                 self._devices["vna"] = {"port": stack.enter_context(closing(Terminal(converse))).port}
             if terminal.AVAILABLE and ecg is not None:
-                board = EcgBoard(np.array(ecg, float), ecg_rate_hz, ecg_timestamps, self._faults)
+                board = EcgBoard(np.array(ecg, float), ecg_rate_hz, ecg_timestamps, ecg_speed, self._faults)
                 port = stack.enter_context(closing(Terminal(board.run))).port
                 self._devices["ecg_board"] = {"port": port, "sample_rate_hz": float(ecg_rate_hz)}
-            control = stack.enter_context(closing(Listener(partial(serve_control, self._wiring))))
+            control = stack.enter_context(closing(Listener(Control(self._wiring, board, cohort).serve)))
             self._devices["emulator"] = {"port": control.port}
             self._stack = stack.pop_all()
+
+    @classmethod
+    def like(cls, file: BenchFile, channel: Channel | None = None, **options: Any) -> Self:
+        """A bench with the device, the resistor, the gain and the sensor of a bench file, to rehearse that file on.
+
+        `bench_file` then also repeats what it declares. A file does not name a scope's model, so `options` may.
+        """
+        if file.sound_card:
+            raise ValueError("a sound card is not emulated. Use a sound server's null sinks: see docs/sound-card.md.")
+        wired: dict[str, Any] = {
+            "preamplifier_gain": file.preamplifier_gain,
+            "current_sensor": getattr(file.current_sense, "sensor", None),
+        }
+        wired |= {"device": file.device.name.lower()} if file.device else {}
+        bench = cls((channel or Channel()).changed({"front_end.source_ohm": file.source_ohm}), **wired | options)
+        bench._declared = file.model_dump(include=set(_DECLARED), exclude_defaults=True)
+        return bench
 
     def __enter__(self) -> Self:
         return self
@@ -121,8 +164,9 @@ class EmulatedBench:
         return {
             "version": 1,
             "connected": "phantom",
-            "series_ohm": self._wiring.channel.front_end.source_ohm - SOURCE_OHM,
+            "series_ohm": self._wiring.channel.front_end.source_ohm - self._wiring.output_ohm,
             "preamplifier_gain": self._wiring.preamplifier_gain,
+            **self._declared,
             **{name: dict(device) for name, device in self._devices.items()},
         }
 
@@ -151,13 +195,13 @@ class EmulatedBench:
     @property
     def output_on(self) -> bool:
         with self._wiring.lock:
-            return self._generator.output_on
+            return self._source.output_on
 
     @property
     def played(self) -> Played:
         """What has left the generator so far."""
         with self._wiring.lock:
-            return self._generator.played
+            return self._source.log.played
 
 
 def _served(stack: ExitStack, instrument: Instrument, transport: str) -> dict[str, Any]:
@@ -169,40 +213,17 @@ def _served(stack: ExitStack, instrument: Instrument, transport: str) -> dict[st
     }
 
 
-def _check_numbers(channel: Channel, ecg: Array | None, **positive: float) -> None:
+def _check_positive(**positive: float) -> None:
     for name, value in positive.items():
         if not 0 < value < math.inf:
             raise ValueError(f"{name} = {value} is not possible. Give a finite number above 0.")
-    if channel.front_end.source_ohm < SOURCE_OHM:
+
+
+def _check_wiring(channel: Channel, output_ohm: float, ecg: Array | None) -> None:
+    if channel.front_end.source_ohm < output_ohm:
         raise ValueError(
             f"front_end.source_ohm = {channel.front_end.source_ohm:g} is less than the generator's own "
-            f"{SOURCE_OHM:g} ohm. Give that plus the series resistor."
+            f"{output_ohm:g} ohm. Give that plus the series resistor."
         )
     if ecg is not None and (np.ndim(ecg) != 1 or not len(ecg)):
         raise ValueError(f"ecg has the shape {np.shape(ecg)}. Give one row of at least one sample.")
-
-
-def serve_control(wiring: Wiring, client: Client) -> None:
-    """Take one JSON object a line, to swap the body or move the cables."""
-    while True:
-        line, _ = client.until(_END)
-        answer: dict[str, object] = {"ok": True}
-        try:
-            _obey(wiring, json.loads(line))
-        except ValueError as error:
-            answer = {"ok": False, "error": str(error)}
-        client.send(json.dumps(answer).encode() + b"\n")
-
-
-def _obey(wiring: Wiring, order: object) -> None:
-    """Carry out the whole order or none of it."""
-    if not (isinstance(order, dict) and order):
-        raise ValueError('an order is a JSON object with "channel" or "wiring".')
-    for key in order:
-        check_choice("control", key, ("channel", "wiring"))
-    wanted = order.get("channel", wiring.channel)
-    channel = wiring.original_channel if wanted == "original" else Channel.model_validate(wanted)
-    with wiring.lock:
-        if "wiring" in order:
-            wiring.rewire(order["wiring"])
-        wiring.channel = channel

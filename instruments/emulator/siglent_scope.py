@@ -35,7 +35,7 @@ class SiglentScope(Scope):
     IDENTITY = "Siglent Technologies,SDS1202X-E,EMULATED,7.1.1.3.23"
     SWITCH_WORDS = ("OFF", "ON")
     REAL = ".2E"
-    CONVERTER = Converter(25, 0, -128, 127)
+    CONVERTER = Converter(25, 0, -128, 127, "i1")
     LEVEL_DIVISIONS, SCALE_V = 4.5, (5e-4, 10)
     SETTINGS: ClassVar[Mapping[str, Setting | Inert]] = {
         "Comm_HeaDeR": Setting("headers", Choice("OFF", "SHORT", "LONG")),

@@ -20,6 +20,7 @@ _LONGEST_TRAIN = 1 << 22
 SMOOTHING: dict[str, Callable[[Array], Array]] = {
     "NONE": np.ones_like,
     "OFF": np.sinc,  # each sample is held
+    "AVERAGED": lambda f: np.sinc(f) ** 2,  # held, and then averaged by an input of the same rate
     "NORM": lambda f: 1 / np.sqrt(1 + (f / 0.27) ** 16),
     "STEP": lambda f: 1 / np.sqrt(1 + (f / 0.25) ** 4),
 }

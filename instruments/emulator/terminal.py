@@ -12,6 +12,7 @@ from .faults import Faults
 AVAILABLE = hasattr(os, "openpty")
 _LOOK_S = 0.02  # a closed port gives no event when it is opened, so it has to be looked at
 _BOOT_S = 0.1  # also outlasts the flush with which serial libraries open a port
+_MOST_LINES = 1000
 _BANNER = "ECG board EMULATED\r\nready\r\n"
 
 
@@ -74,10 +75,11 @@ class Terminal:
 
 
 class EcgBoard:
-    """Prints in real time and from the first sample. What a slow reader leaves no room for is lost."""
+    """Prints from the first sample, at `speed` times real time. What a slow reader leaves no room for is lost."""
 
-    def __init__(self, samples: Array, sample_rate_hz: float, timestamps: bool, faults: Faults) -> None:
-        self._samples, self._rate_hz, self._timestamps, self._faults = samples, sample_rate_hz, timestamps, faults
+    def __init__(self, samples: Array, sample_rate_hz: float, timestamps: bool, speed: float, faults: Faults) -> None:
+        self.samples, self._rate_hz, self._timestamps, self._faults = samples, sample_rate_hz, timestamps, faults
+        self._speed = speed
 
     def run(self, terminal: Terminal) -> None:
         while not terminal.closing.is_set():
@@ -85,18 +87,21 @@ class EcgBoard:
                 self._print_until_closed(terminal)
 
     def _print_until_closed(self, terminal: Terminal) -> None:
-        start, printed = time.monotonic() + _BOOT_S, 0
+        start, printed, unsent = time.monotonic() + _BOOT_S, 0, b""
         # The tail of a line from before the restart, which may well read as a number.
         greeting = self._line(12345)[2:] + _BANNER
         while not terminal.closing.is_set() and terminal.read() is not None:
-            due = int((time.monotonic() - start) * self._rate_hz)
+            due = int((time.monotonic() - start) * self._rate_hz * self._speed)
+            if self._speed > 1:  # nothing real is that fast, so it waits for the reader
+                due = min(due, printed + _MOST_LINES * (not unsent))
             if due > printed:
                 lines = (self._line(n) for n in range(printed, due) if not self._faults.strikes("dropped-line"))
-                terminal.write((greeting + "".join(lines)).encode())
-                greeting, printed = "", due
+                unsent, greeting, printed = (greeting + "".join(lines)).encode(), "", due
+            written = terminal.write(unsent)
+            unsent = unsent[written:] if self._speed > 1 else b""
 
     def _line(self, number: int) -> str:
-        value = f"{self._samples[number % len(self._samples)]:.7g}\r\n"
+        value = f"{self.samples[number % len(self.samples)]:.7g}\r\n"
         if not self._timestamps:
             return value
         # Whole milliseconds, as a board's clock gives them, unless they could not tell two samples apart.

@@ -37,9 +37,9 @@ class Cable(Enum):
 class Wiring:
     """Generator 1 drives the body through the series resistor and the current sensor, if there is one."""
 
-    def __init__(self, channel: Channel, preamplifier_gain: float, sensor: str | None) -> None:
+    def __init__(self, channel: Channel, preamplifier_gain: float, sensor: str | None, output_ohm: float) -> None:
         self.channel, self.preamplifier_gain, self.sensor = channel, preamplifier_gain, sensor
-        self.original_channel = channel
+        self.output_ohm = output_ohm  # of the source, which a bench file leaves out of series_ohm
         self.fitted_ohm: float | None = None  # a series resistor that stays, whatever `channel` says
         self.interference_hz, self.interference_v = 0.0, 0.0  # a tone at the receiving pads, rms
         self.lock = threading.Condition()  # guards the generator and the scope, which act on each other
@@ -64,7 +64,7 @@ class Wiring:
             tone_v = self.preamplifier_gain * self.interference_v
             return WithTone(received, self.interference_hz, tone_v) if tone_v else received
         if cable is Cable.CURRENT and self.sensor and self._cabling != "no-current":
-            series_ohm = self._front_end.source_ohm - SOURCE_OHM
+            series_ohm = self._front_end.source_ohm - self.output_ohm
             volts_per_ampere = PROBE_VOLTS_PER_AMPERE if self.sensor == "probe" else series_ohm
             return Filtered(playback, partial(_sensed, self._two_port(), volts_per_ampere), _SENSOR_OFFSET_V)
         return SyncPulse(playback if cable is Cable.SYNC and self._cabling != "no-sync" else Playback())
@@ -82,7 +82,7 @@ class Wiring:
     def _front_end(self) -> FrontEnd:
         if self.fitted_ohm is None:
             return self.channel.front_end
-        return self.channel.front_end.model_copy(update={"source_ohm": SOURCE_OHM + self.fitted_ohm})
+        return self.channel.front_end.model_copy(update={"source_ohm": self.output_ohm + self.fitted_ohm})
 
     def _two_port(self) -> Callable[[], Response]:
         """A running scope acquires after every command, and most of its records are never read."""

@@ -1,6 +1,7 @@
 """Test a bench's wiring with one small tone, and say what is wrong."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from ...channel.response import decibels, hertz
 from ..bench import Bench
 from ..bench_file import BenchFile
+from ..device import Device
 from ..drivers.ecg_board import record_ecg
 from ..drivers.nanovna import open_nanovna
 from ..errors import InstrumentError
+from ..opening import DEVICES, Factories
 from .sounding import Tones, multitone, read_tones, within_limit
 
 _TONE_HZ, _TONE_CYCLES, _SHARE_OF_LIMIT = 400e3, 4000, 0.1
@@ -33,12 +36,17 @@ class Finding(NamedTuple):
 
 
 def check_bench(
-    file: BenchFile, *, person_confirmed: bool = False, record: Callable[[str], None] | None = None
+    file: BenchFile | Device,
+    *,
+    person_confirmed: bool = False,
+    record: Callable[[str], None] | None = None,
+    devices: Factories = DEVICES,
 ) -> list[Finding]:
-    """A finding for each instrument and for the signal path. `record` is given every line of the dialogue."""
-    findings: list[Finding] = []
-    if file.generator or file.scope or file.sound_card:
-        findings += _caught("bench", _check_path(file, person_confirmed, record))
+    """A finding for each instrument and for the signal path. The arguments are those of `Bench`."""
+    file, findings = BenchFile.of(file), list[Finding]()
+    if file.generator or file.scope or file.sound_card or file.device:
+        opened = partial(Bench, file, person_confirmed=person_confirmed, record=record, devices=devices)
+        findings += _caught("bench", _check_path(opened))
     if file.vna:
         findings += _caught("vna", _check_vna(file))
     if file.ecg_board:
@@ -54,19 +62,24 @@ def _caught(subject: str, findings: Iterator[Finding]) -> Iterator[Finding]:
         yield Finding(subject, False, _DIAGNOSES.get(error.fault, "{}").format(error))
 
 
-def _check_path(file: BenchFile, person_confirmed: bool, record: Callable[[str], None] | None) -> Iterator[Finding]:
-    with Bench(file, person_confirmed=person_confirmed, record=record) as bench:
+def _check_path(opened: Callable[[], Bench]) -> Iterator[Finding]:
+    with opened() as bench:
         yield from (Finding(role, True, identity) for role, identity in bench.identities.items())
-        tone_hz = min(_TONE_HZ, bench.highest_hz / 3)  # its third harmonic shows clipping
-        rate_hz = 10 * tone_hz
-        duration_s = min(_TONE_CYCLES / tone_hz, 0.95 * bench.longest_s(rate_hz, rate_hz))
-        tone = within_limit(bench, multitone(np.array([tone_hz]), rate_hz, duration_s), _SHARE_OF_LIMIT)
-        taken = bench.play(tone, rate_hz)
-    if file.scope:
+        yield from check_tone(bench)
+
+
+def check_tone(bench: Bench) -> Iterator[Finding]:
+    """Play one small tone, and judge the current and what arrives."""
+    tone_hz = min(_TONE_HZ, bench.highest_hz / 3)  # its third harmonic shows clipping
+    rate_hz = 10 * tone_hz
+    duration_s = min(_TONE_CYCLES / tone_hz, 0.95 * bench.longest_s(rate_hz, rate_hz))
+    tone = within_limit(bench, multitone(np.array([tone_hz]), rate_hz, duration_s), _SHARE_OF_LIMIT)
+    record = bench.play(tone, rate_hz)
+    if bench.file.scope:
         yield Finding("trigger", True, "the recording starts with the burst")
-    if taken.current:
-        yield _judge_drive(file, read_tones(taken.current, tone, np.array([tone_hz])))
-    yield _judge_signal(read_tones(taken, tone, np.array([1, 3]) * tone_hz), taken.clipped)
+    if record.current:
+        yield _judge_drive(bench.file, read_tones(record.current, tone, np.array([tone_hz])))
+    yield _judge_signal(read_tones(record, tone, np.array([1, 3]) * tone_hz), record.clipped)
 
 
 def _judge_drive(file: BenchFile, current: Tones) -> Finding:

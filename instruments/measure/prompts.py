@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...channel import Channel
+from ...channel.waveform import Array
 from ..bench_file import BenchFile
 from ..errors import InstrumentError
 from ..scpi.session import Session
@@ -31,13 +32,18 @@ class Operator:
     ask: Ask
 
     def place(self, channel: Channel) -> None:
-        body, pads = channel.body, channel.electrodes
-        lengths = " + ".join(f"{segment.length_cm:g}" for segment in body.segments)
+        self._request(_placing(channel), {"channel": channel.model_dump()})
+
+    def connect_person(self, name: str, session: str, assumed: Channel, ecg: Array | None = None) -> None:
+        """An emulated bench takes on that person, as its cohort knows them, or else with this channel and this ECG."""
+        person = {"name": name, "session": session, "channel": assumed.model_dump()}
+        person |= {} if ecg is None else {"ecg": ecg.tolist()}
         self._request(
-            f"Place the electrodes on a path of {body.path_cm:g} cm (arm + wrist + palm: {lengths}; arm radius "
-            f"{body.arm.radius_cm:g} cm), with {pads.contact} {pads.side_mm:g} mm pads {pads.spacing_mm:g} mm apart.",
-            {"channel": channel.model_dump()},
+            f"Connect {name}{f' (session {session})' * bool(session)}. {_placing(assumed)}", {"person": person}
         )
+
+    def disconnect_person(self) -> None:
+        self._request("Take the electrodes off.", {"person": None})
 
     def restore_emulated_body(self) -> None:
         self._request("Put the first body back.", {"channel": "original"})
@@ -68,6 +74,15 @@ class Operator:
             raise InstrumentError(
                 f"the emulated bench did not obey ({reason}). Run galvanic bench emulate again"
             ) from None
+
+
+def _placing(channel: Channel) -> str:
+    body, pads = channel.body, channel.electrodes
+    lengths = " + ".join(f"{segment.length_cm:g}" for segment in body.segments)
+    return (
+        f"Place the electrodes on a path of {body.path_cm:g} cm (arm + wrist + palm: {lengths}; arm radius "
+        f"{body.arm.radius_cm:g} cm), with {pads.contact} {pads.side_mm:g} mm pads {pads.spacing_mm:g} mm apart."
+    )
 
 
 Attendant = Operator  # its earlier name, which testbed/ still imports

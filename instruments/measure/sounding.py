@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ..bench import Bench
 
 log = logging.getLogger("galvanic")
-_PLAYED_PER_CYCLE, _RECORDED_PER_CYCLE = 10, 4
+_RECORDED_PER_CYCLE = 4
 _BINS_APART = 8  # so that no tone leaks into the next
 _MAX_CLOCK_OFFSET = 120e-6
 _MOST_BOOST_DB = 24.0
@@ -67,7 +67,7 @@ def sound(
     """
     if band.high_hz > bench.highest_hz:
         raise ValueError(f"this bench plays up to {hertz(bench.highest_hz)}, not {hertz(band.high_hz)}. Go lower.")
-    played_hz, recorded_hz = _PLAYED_PER_CYCLE * band.high_hz, _RECORDED_PER_CYCLE * band.high_hz
+    played_hz, recorded_hz = bench.sample_rate_hz(band.high_hz), _RECORDED_PER_CYCLE * band.high_hz
     duration_s = max(duration_s, 2 * _BINS_APART / min(band.low_hz, band.high_hz - band.low_hz))
     duration_s = min(duration_s, 0.95 * bench.longest_s(played_hz, recorded_hz))
     frequency_hz = _spread(band, points, _BINS_APART / duration_s)

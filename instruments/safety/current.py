@@ -41,8 +41,11 @@ class CurrentGuard:
         if self._refusal:
             raise UnsafeError(f"this bench has stopped, because {self._refusal}", "Nothing more was sent.")
 
-    def judge(self, current: Record, played: Waveform) -> None:
-        """A clipped record shows less than flowed, so it can fail here but is not cleared by passing."""
+    def judge(self, current: Record, played: Waveform, may_be_stale: bool = False) -> None:
+        """A clipped record shows less than flowed, so it can fail here but is not cleared by passing.
+
+        A record that may be an earlier burst's is held to the limits, and not to what was played.
+        """
         file = self._file
         flowed = measured_exposure(current, played)
         # An input's offset cannot be told from a direct current, which the series capacitors have to block.
@@ -55,7 +58,7 @@ class CurrentGuard:
             self._stop(f"{measured}, {times_limit:.3g} times the limit ({kind}) for this {file.connected}. {remedy}")
 
         most_ma = worst_case(file, played).rms_ma
-        if flowed.rms_ma > _TOLERANCE * most_ma:
+        if flowed.rms_ma > _TOLERANCE * most_ma and not may_be_stale:
             impossible = f"{measured}, though the declared resistance lets only {most_ma:.3g} mA pass. {remedy}"
             if file.connected == "person":
                 self._stop(impossible)

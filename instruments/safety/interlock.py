@@ -3,9 +3,11 @@
 It is a second line of defence. Software cannot replace isolation, series capacitors and a limiting resistor.
 """
 
+import atexit
 import contextlib
 import logging
 import math
+import threading
 
 import numpy as np
 
@@ -24,6 +26,8 @@ _NOT_SENT = "Nothing was sent."
 
 
 def check_confirmed(bench: BenchFile, person_confirmed: bool) -> None:
+    if person_confirmed and bench.undeclared:
+        raise UnsafeError(f"a person was confirmed. {bench.undeclared}", _NOT_SENT)
     if bench.connected == "person" and not person_confirmed:
         raise UnsafeError(
             "the bench file declares a person, and that was not confirmed. Read docs/bench.md, then pass "
@@ -60,11 +64,23 @@ class Interlock:
         self._uploaded: tuple[int, int] | None = None  # the silence with which the device holds the loaded volts
         self._warned = self._may_be_on = False
         self.switch_off()
+        if file.current_sense and not caps.read_current:
+            raise ValueError(f"{caps.label} has no read_current. Give it one, or remove [current_sense].")
+        if file.connected == "person":
+            if not caps.read_back and (share := file.worst_share(device.full_scale_v)) > 1:
+                refusal = file.full_scale_refusal(device.full_scale_v, share)
+                raise UnsafeError(f"{caps.label} cannot show what it holds, and {refusal}.", _NOT_SENT)
+            if threading.current_thread() is not threading.main_thread():
+                log.warning("the bench runs outside the main thread, so a signal would not switch its output off")
+        atexit.register(self.close)  # for a daemon thread that is in the middle of a burst
 
-    def load(self, volts: Waveform) -> None:
+    def load(self, volts: Waveform, is_silence: bool = False) -> None:
         """Judge the open-circuit volts that `play` will send, at the device's own rate."""
         self._loaded = self._uploaded = None
         self.guard.check_not_stopped()
+        if is_silence and not self._caps.read_back:  # all that such a device can play is safe for a person
+            self._loaded = volts.with_samples(np.zeros(len(volts.samples), np.float32))
+            return
         check_confirmed(self._file, self._person_confirmed)
         lowest_v, highest_v = (vpp / 2 for vpp in self.vpp_range)
         # The peak may lie between two samples, and the converter would clip it there.
@@ -73,7 +89,7 @@ class Interlock:
         if highest_v < peak_v <= 1.02 * highest_v:  # a plan reads the peak a little more coarsely
             volts = volts.with_samples(volts.samples.clip(-highest_v, highest_v))
         check_current(self._file, volts)
-        if not 0.9 * lowest_v <= peak_v <= 1.02 * highest_v:
+        if not (0 if is_silence else 0.9 * lowest_v) <= peak_v <= 1.02 * highest_v:
             raise ValueError(
                 f"the waveform peaks at {peak_v:.3g} V, and this bench gives {lowest_v:.2g} to {highest_v:g}. Scale it."
             )
@@ -94,8 +110,8 @@ class Interlock:
         try:
             records: dict[Input, Record] = {"signal": self._switched_on(samples)}
         except InstrumentError:
-            with contextlib.suppress(InstrumentError):
-                self._judged_current(volts)  # the burst may have flowed all the same
+            with contextlib.suppress(InstrumentError):  # the burst may have flowed all the same
+                self._judged_current(volts, may_be_stale=True)
             raise
         self._uploaded = silence
         return records | self._judged_current(volts)
@@ -107,6 +123,8 @@ class Interlock:
 
     def close(self) -> None:
         """A last try, in case switching off failed and the connection has come back since."""
+        atexit.unregister(self.close)
+        self._loaded = None
         if self._may_be_on:
             self.switch_off()
 
@@ -122,12 +140,12 @@ class Interlock:
         except Interrupted:  # and the process lives on, as after Ctrl-Z
             raise InstrumentError("a signal interrupted the burst") from None
 
-    def _judged_current(self, volts: Waveform) -> dict[Input, Record]:
+    def _judged_current(self, volts: Waveform, may_be_stale: bool = False) -> dict[Input, Record]:
         """It is judged before any calibration, which could hide a loud output."""
-        if not (self._file.current_sense and self._caps.read_current):
+        if not (self._file.current_sense and self._caps.read_current and volts.samples.any()):
             return {}
         current = self._caps.read_current()
-        self.guard.judge(current.divided(self._file.sensed_volts_per_ampere), volts)
+        self.guard.judge(current.divided(self._file.sensed_volts_per_ampere), volts, may_be_stale)
         return {"current": current}
 
     def _verify(self, held: ReadBack, sent: Array) -> None:
@@ -140,7 +158,7 @@ class Interlock:
         if not (
             len(held.volts) == len(expected)
             and math.isclose(held.sample_rate_hz, self._device.sample_rate_hz, rel_tol=1e-6)
-            and np.abs(held.volts - expected).max() <= 0.01 * np.abs(sent).max()
+            and np.abs(held.volts - expected).max() <= 0.01 * max(np.abs(sent).max(), self.vpp_range[0] / 2)
         ):
             raise InstrumentError(f"{label} would play other volts than were sent, or at another rate", fault="upload")
         if held.repeats and self._file.connected == "person":

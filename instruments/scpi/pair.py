@@ -71,9 +71,9 @@ class GeneratorAndScope:
         self._volts_per_division[input] = peak_v / _DIVISIONS
 
     def estimate_cost(self, duration_s: float) -> Cost:
-        points = len(self._channels) * self.scope.points(duration_s, self._input_hz)
+        size = len(self._channels) * self.scope.bytes_per_point * self.scope.points(duration_s, self._input_hz)
         upload_s = 2 * duration_s * self.sample_rate_hz / self.generator.bytes_per_s
-        return Cost(_OVERHEAD_S + upload_s + 2 * duration_s + points / self.scope.bytes_per_s, points)
+        return Cost(_OVERHEAD_S + upload_s + 2 * duration_s + size / self.scope.bytes_per_s, size)
 
     def upload(self, volts: Array) -> None:
         generator, amplitude_vpp = self.generator, math.ceil(2000 * float(np.abs(volts).max())) / 1000

@@ -70,6 +70,7 @@ class Scope(Protocol):
 
     session: Session
     bytes_per_s: float
+    bytes_per_point: int
 
     def longest_s(self, sample_rate_hz: float) -> float:
         """The longest burst that its memory holds at that rate or above."""

@@ -70,6 +70,7 @@ class Session:
     ) -> None:
         self.name, self.timeout_s = f"the {role} at {address}", timeout_s
         self.pause_s = 0.0  # the least time from one command to the next
+        self.line_end = b"\n"
         self.is_raw_socket = is_raw_socket(address)
         self._role, self._address, self._backend, self._record = role, address, backend, record
         self._transport: Transport | None = None
@@ -87,12 +88,11 @@ class Session:
         """Write a command that ends in binary data, and wait until the instrument has taken it in."""
         self._send(command, payload)
         # The data may still be on its way, in buffers that took it at once.
-        self._send("*OPC?")
-        self._note(f"< {self._read(Answer.line, extra_s=len(payload) / SLOWEST_BYTES_PER_S)}")
+        self.query("*OPC?", len(payload) / SLOWEST_BYTES_PER_S)
 
-    def query(self, command: str) -> str:
+    def query(self, command: str, extra_s: float = 0.0) -> str:
         self._send(command)
-        reply = self._read(Answer.line)
+        reply = self._read(Answer.line, extra_s=extra_s)
         self._note(f"< {reply}")
         return reply
 
@@ -164,7 +164,7 @@ class Session:
         self._command = command
         self._note(f"> {command}" + (f" <{len(payload)} bytes>" if payload else ""))
         with self._talking("did not take the command") as transport:
-            transport.send(command.encode("ascii") + payload + b"\n")
+            transport.send(command.encode("ascii") + payload + self.line_end)
         self._sent_at = time.monotonic()
 
     def _read(self, parse: Callable[[Answer], T], expected: int = 0, extra_s: float = 0.0) -> T:

@@ -48,7 +48,7 @@ class SoundCard:
             raise InstrumentError("the sound card did not record the current")
         return self._records[1]
 
-    def calibrated(self, input: Input, record: Record) -> Record:
+    def apply_calibration(self, input: Input, record: Record) -> Record:
         """The record divided by the loop-back's response. Nothing is done to the output, which was judged as it is."""
         channel = self._channels[input == "current"]
         loop_back = next((each for each in self._port.loop_back if each.channel == channel), None)

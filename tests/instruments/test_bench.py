@@ -117,7 +117,7 @@ def test_bursts_are_planned_to_fit_the_instruments_memory(emulate):
     _, file = emulate(scope="keysight")
     with Bench(file) as bench:
         assert 500 < bench.burst_symbols(Link(BODY, symbol_rate_hz=5e3)) < 1e6 / 4e6 * 5e3
-        with pytest.raises(ValueError, match="Raise the symbol rate"):
+        with pytest.raises(ValueError, match="It would fit with"):
             bench.burst_symbols(Link(BODY, symbol_rate_hz=360))
         with pytest.raises(ValueError, match="memory"):
             bench.play(Waveform(np.zeros(1_100_000), 4e6), 2e6)

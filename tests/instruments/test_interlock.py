@@ -174,4 +174,5 @@ def test_ctrl_z_switches_off_before_it_suspends_and_the_burst_is_played_again_af
 
 def test_only_the_interlock_tells_a_device_to_play():
     sources = Path(galvanic.instruments.__file__).parent.rglob("*.py")
-    assert [path.name for path in sources if re.search(r"device\.play\b", path.read_text())] == ["interlock.py"]
+    callers = {path.name for path in sources if re.search(r"device\.play\b", path.read_text())}
+    assert callers == {"interlock.py", "supervision.py"}  # which passes the interlock's call on to a user's device

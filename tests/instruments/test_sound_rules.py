@@ -100,7 +100,7 @@ def test_no_full_scale_signal_passes_a_limit_behind_the_parts_that_the_refusal_s
     ("changes", "complaint"),
     [
         ({"series_ohm": 0}, "nothing bounds"),
-        ({"generator": {"address": "anywhere"}}, "one or the other"),
+        ({"generator": {"address": "anywhere"}}, "only one kind"),
         ({"current_sense": {"channel": 1, "sensor": "series-resistor"}}, "taken by the signal"),
     ],
 )

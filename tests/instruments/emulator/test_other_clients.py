@@ -188,7 +188,7 @@ def test_lxi_tools_talks_vxi11_through_the_port_mapper():
     with EmulatedBench(transport="vxi11") as bench:
         port = int(re.search(r",(\d+)::", bench.bench_file()["generator"]["address"])[1])
         try:
-            mapper = Listener(partial(serve_vxi11, bench._generator, port=port), 111)
+            mapper = Listener(partial(serve_vxi11, bench._source, port=port), 111)
         except OSError:
             pytest.skip("port 111 is taken, or only root may serve it")
         with closing(mapper):
