@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from ...channel import MODEMS, PRESETS, Channel, Electrodes, FrontEnd, TissueTable
+from ...channel import MODEMS, PRESETS, Channel, Eavesdropper, Electrodes, FrontEnd, TissueTable
 from ...channel.description import Description
 from ...channel.link.impairments import Contact
 from ...channel.link.link import occupied_band
@@ -140,6 +140,10 @@ class InterferenceChoice(Description):
     sample_rate_hz: float | None = Field(default=None, gt=0)
 
 
+class EavesdropperChoice(Eavesdropper):
+    file: str | None = Field(default=None, min_length=1)  # a measured response, in place of the model
+
+
 class ReceiverChoice(Description):
     tracking: bool = True
     denoiser: MethodChoice = "unet"
@@ -176,6 +180,7 @@ class Settings(Description):
     measured: Measured = Measured()
     touch: TouchChoice = TouchChoice()
     interference: InterferenceChoice = InterferenceChoice()
+    eavesdropper: EavesdropperChoice | None = None
     receiver: ReceiverChoice = ReceiverChoice()
     key: KeyChoice = KeyChoice()
     options: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by the method's name
@@ -198,6 +203,16 @@ class Settings(Description):
         if self.touch.duration_s and self.data.protocol == "random-beats":
             raise ValueError("under random-beats a probe is one beat, so touch.duration_s has nothing to cut. Drop one")
         return self
+
+    @model_validator(mode="after")
+    def _has_a_body_to_leak_from(self) -> Self:
+        if self.models_leakage and self.link.model == "ideal":
+            raise ValueError("link.model = ideal is a wire, with no body for an eavesdropper to listen to. Drop one")
+        return self
+
+    @property
+    def models_leakage(self) -> bool:
+        return self.eavesdropper is not None and self.eavesdropper.file is None
 
     def channel(self, person: str = "") -> Channel:
         """The modelled channel, which under the `population` preset depends on the person."""

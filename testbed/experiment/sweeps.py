@@ -37,6 +37,7 @@ _NAMES_OR_PATHS: dict[str, set[Any]] = {
     "data.source": {"synthetic", *DATABASES},
     "link.model": set(MODELS),
     "interference.file": {None},
+    "eavesdropper.file": {None},
     "link.design_body": {"matched", *PRESETS},
 }
 # A document holds its tables of tissues, so their paths are only followed when it is first read.
@@ -226,7 +227,9 @@ def _separated(given: Mapping[str, Any], folder: Path | None) -> tuple[dict[str,
 
 def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
-        if isinstance(value, Mapping) and not ((prefix + key).startswith("sweep.") and {"from", "to"} & set(value)):
+        is_range = isinstance(value, Mapping) and (prefix + key).startswith("sweep.") and {"from", "to"} & set(value)
+        # An empty [eavesdropper] asks for the default one.
+        if isinstance(value, Mapping) and not is_range and (value or key != "eavesdropper"):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value

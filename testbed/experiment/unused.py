@@ -6,6 +6,7 @@ A test changes every setting in turn, and fails if neither the results change no
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
+from ...channel import PadPair
 from ...channel.anatomy.body import SEGMENTS
 from ...channel.solver.models import MODELS
 from ...pipeline.data.databases import DATABASES
@@ -30,6 +31,14 @@ def _is_flat(segment: str) -> Callable[[Settings], bool]:
     return lambda point: getattr(point.channel().body, segment).shape == "flat"
 
 
+def _is_shared(name: str) -> Callable[[Settings], bool]:
+    return lambda point: None in (getattr(point.electrodes.transmit, name), getattr(point.electrodes.receive, name))
+
+
+def _listens_by(*kinds: str) -> Callable[[Settings], object]:
+    return lambda point: point.eavesdropper and point.models_leakage and point.eavesdropper.kind in kinds
+
+
 def _has_tone_in_band(point: Settings) -> bool:
     return any(abs(hz - point.link.carrier_hz) < point.link.symbol_rate_hz for hz in point.interference.tone_hz)
 
@@ -52,9 +61,15 @@ _RULES = [
     _Rule(
         "body electrodes front_end.transmit_imbalance front_end.receive_imbalance_pf",
         "link.model is a model of the body, since a measured file or a wire takes the body's place",
-        lambda point: point.link.model in set(MODELS) - {"ideal"},
+        lambda point: point.link.model in set(MODELS) - {"ideal"} or point.models_leakage,
     ),
     *(_Rule(f"body.{name}.aspect", f"body.{name}.shape is flat", _is_flat(name)) for name in SEGMENTS),
+    *(_Rule(f"electrodes.{name}", "an end leaves it out", _is_shared(name)) for name in PadPair._fields[:-1]),
+    _Rule(
+        "electrodes.contact_scale electrodes.transmit.contact_scale electrodes.receive.contact_scale",
+        "the contact is wet or dry",
+        lambda point: any(pair.contact != "none" for pair in point.electrodes.pairs),
+    ),
     _Rule("link.current_ma", "link.drive is current", lambda point: point.link.drive == "current"),
     _Rule("link.voltage_v", "link.drive is voltage", lambda point: point.link.drive == "voltage"),
     _Rule("link.design_body", "there is a link.equalizer", lambda point: point.link.equalizer != "none"),
@@ -71,7 +86,17 @@ _RULES = [
         "there is an interference.file",
         lambda point: point.interference.file,
     ),
-    _Rule("receiver.false_accept_pct", "data.strangers_pct is above 0", lambda point: point.data.strangers_pct),
+    _Rule(
+        "eavesdropper.kind eavesdropper.earth_pf", "the eavesdropper is modelled", lambda point: point.models_leakage
+    ),
+    _Rule("eavesdropper.distance_cm", "eavesdropper.kind is air or person", _listens_by("air", "person")),
+    _Rule("eavesdropper.along_cm", "eavesdropper.kind is skin", _listens_by("skin")),
+    _Rule("eavesdropper.plate_cm", "eavesdropper.kind is air", _listens_by("air")),
+    _Rule(
+        "receiver.false_accept_pct",
+        "data.strangers_pct is above 0, or there is an eavesdropper",
+        lambda point: point.data.strangers_pct or point.eavesdropper,
+    ),
     _Rule(
         "key.impostor_pct",
         "receiver.keys is lattice or lattice-1",

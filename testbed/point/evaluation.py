@@ -3,12 +3,12 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...channel import Delivery
-from ...channel.link.delivery import combined
 from ...channel.solver.earth import FLOOR_CAUTION, LEAST_FLOOR_MARGIN_DB
 from ...pipeline.data.protocols import EcgSegment
 from ...pipeline.scoring.intervals import Rate
@@ -17,12 +17,13 @@ from ...pipeline.scoring.scores import STRANGER, Scores
 from ...pipeline.weights import trained_on
 from ..experiment.columns import spread_rates
 from ..experiment.settings import ReceiverChoice, Settings
-from ..parallel import shared_map
 from .curves import det_curve, plain, response_curve
-from .enrolment import Enrolment, ProbeScores
+from .eavesdropping import Overheard
+from .enrolment import Enrolment
 from .inputs import Inputs
-from .probes import Chain, batches
+from .probes import Chain, ProbeResults, send_probes
 from .receiver import build_receiver
+from .session import Listener
 from .transport import Transport
 
 _OWN_DENOISER_DELAY_S = 0.25  # the shipped ones have none
@@ -40,27 +41,24 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
     enrolment = Enrolment(settings, inputs, transport, receiver, run_id)
     enrolled = enrolment.enrolled()
     chain = Chain(transport, enrolled, 0 if settings.is_shipped("denoiser") else _OWN_DENOISER_DELAY_S)
-    results = shared_map(chain, batches(split.probes), "sending probes", share=not settings.has_own_methods)
+    probes = send_probes(chain, split.probes, share=not settings.has_own_methods)
 
-    probes = ProbeScores(*map(np.concatenate, zip(*(result.scores for result in results), strict=True)))
-    failures = [failure for result in results for failure in result.failures]
     owners = [segment.recording.person for segment in split.probes for _ in range(segment.probes)]
     truth = np.array([enrolled.columns.get(person, STRANGER) for person in owners])
     everyone = {*enrolled.columns, *owners}
-    scores = Scores(probes.scores, truth, np.array(owners))
-    open_set = scores.against(probes.open_set_scores)
-    link = combined([delivery for result in results for delivery in result.deliveries])
+    scores = Scores(probes.scores.scores, truth, np.array(owners))
+    open_set = scores.against(probes.scores.open_set_scores)
 
     figures: dict[str, float | Rate] = {
         "people": len(enrolled.columns),
         "probes": len(owners),
-        "failed_probes": sum(map(bool, failures)),
+        "failed_probes": sum(map(bool, probes.failures)),
         "failed_enrolments": len(enrolled.columns) - enrolled.count,
         "people_seen_in_training": len(everyone & _seen_in_training(settings.receiver)),
-        **transport.figures(list(dict.fromkeys(owners)), link.quality),
-        **_link_figures(link, split.probes),
-        "ecg_snr_db": _mean([snr_db for result in results for snr_db in result.ecg_snrs_db]),
-        "clipped_pct": 100 * _mean([share for result in results for share in result.clipped_shares]),
+        **transport.figures(list(dict.fromkeys(owners)), probes.link.quality),
+        **_link_figures(probes.link, split.probes),
+        "ecg_snr_db": _mean(probes.ecg_snrs_db),
+        "clipped_pct": 100 * _mean(probes.clipped_shares),
         "rank1_pct": scores.rank1(),
         "eer_pct": scores.eer(),
         "stranger_eer_pct": open_set.eer(),
@@ -68,10 +66,10 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
     }
     curves = {
         "response": response_curve(transport.link(owners[0])),
-        "ecg": results[0].example,
+        "ecg": probes.example,
         "det": det_curve(*scores.det()),
         "cmc": plain(scores.cmc()),
-        "no_beats": statistics.mode(filter(None, failures)) if any(failures) else None,
+        "no_beats": statistics.mode(filter(None, probes.failures)) if any(probes.failures) else None,
         "without_beats": [person for person in split.people if person not in enrolment.with_beats],
     }
     if settings.data.strangers_pct:
@@ -81,12 +79,42 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
         figures["false_accept_pct"] = scores.false_accepts(threshold)
         figures["false_reject_pct"] = scores.false_rejects(threshold)
     if receiver.scheme and (keys := enrolment.keys):
-        key = score_keys(receiver.scheme, keys, probes.key_vectors, truth, scores.owners)
+        key = score_keys(receiver.scheme, keys, probes.scores.key_vectors, truth, scores.owners)
         figures |= _key_figures(key)
         curves["keys"] = {"genuine": key.genuine_histogram.tolist(), "impostor": key.impostor_histogram.tolist()}
         curves["guesses_bits"] = plain(np.log2(keys.guesses))
+    assumed = list(transport.assumed)
+    if settings.eavesdropper:
+        overheard = Overheard(transport, settings, inputs)
+        figures |= _attack_figures(replace(chain, transport=overheard), enrolment, scores)
+        assumed += overheard.assumed
     row = spread_rates(figures)
-    return {"row": row, "curves": curves, "assumed": transport.assumed + _assumed(settings, row)}
+    return {"row": row, "curves": curves, "assumed": assumed + _assumed(settings, row)}
+
+
+def _attack_figures(chain: Chain, enrolment: Enrolment, owners: Scores) -> dict[str, float | Rate]:
+    """What an eavesdropper makes of the probes, and what the device makes of the eavesdropper's recording."""
+
+    def results_for(listener: Listener) -> ProbeResults:
+        share = not enrolment.settings.has_own_methods
+        return send_probes(replace(chain, listener=listener), enrolment.inputs.split.probes, share=share)
+
+    overheard = results_for(Listener.EAVESDROPPER)
+    # Without keys, the device demodulates a recording just as the eavesdropper did.
+    replayed = results_for(Listener.DEVICE_LATER) if chain.transport.secret else overheard
+    rejected = replace(owners, values=replayed.scores.scores).false_rejects(enrolment.threshold())
+    figures: dict[str, float | Rate] = {
+        **chain.transport.figures(list(dict.fromkeys(owners.owners)), overheard.link.quality),
+        "eavesdropper_ecg_snr_db": _mean(overheard.ecg_snrs_db),
+        "eavesdropper_rank1_pct": replace(owners, values=overheard.scores.scores).rank1(),
+        "threshold": enrolment.threshold(),
+        "false_reject_pct": owners.false_rejects(enrolment.threshold()),
+        "replay_attack_pct": Rate(100 - rejected.pct, 100 - rejected.high_pct, 100 - rejected.low_pct),
+    }
+    if (scheme := enrolment.receiver.scheme) and (keys := enrolment.keys):
+        found = score_keys(scheme, keys, overheard.scores.key_vectors, owners.truth, owners.owners)
+        figures["eavesdropper_key_match_pct"] = found.match
+    return figures
 
 
 def _assumed(settings: Settings, row: Mapping[str, float]) -> list[str]:

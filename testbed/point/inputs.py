@@ -28,7 +28,7 @@ from ..files import ReadOptions, read_folder
 from ..files.folder import files_read
 from ..plugins.loading import file_hash
 from .cache import Entry, cached, hash_files
-from .measurements import Measurement, measurement_path, measurements, responses_of
+from .measurements import Measurement, leakage_path, measured_leakage, measurement_path, measurements, responses_of
 from .recorded_interference import interference_path, recorded_envelope
 
 log = logging.getLogger("galvanic")
@@ -42,6 +42,7 @@ class Inputs:
     measured: Mapping[str, Response]  # by file name
     hashes: Mapping[str, str]  # of every database, folder and file that was read
     interference: Array | None = None  # recorded, as an envelope on the link's carrier
+    leakage: Response | None = None  # measured, to the eavesdropper's load
 
 
 class Loader:
@@ -64,8 +65,7 @@ class Loader:
         hashes = {name: self._source_hash(name, settings.data) for name in names}
         if name := settings.interference.file or "":
             self.hashes[name] = hashes[name] = self.hashes.get(name) or hash_files([interference_path(name)])
-        hashes |= {name: file_hash(Path(name)) for method in settings.named_methods for name in method.files}
-        return hashes | {name: self.hashes[name] for name in sorted(settings.link.files)}
+        return hashes | {name: self.hashes[name] for name in sorted(settings.link.files)} | listeners_hashes(settings)
 
     def inputs(self, settings: Settings) -> Inputs:
         hashes = self.hashes_of(settings)
@@ -83,12 +83,13 @@ class Loader:
             _check_folder(source, Path(source))
         self._channels(settings)
         self._interference(settings)
+        measured_leakage(settings)
 
     def surroundings(self, settings: Settings) -> Inputs:
         """All but the ECG."""
         measured = responses_of(self._channels(settings), settings)
         noise = self._noise("test", settings.data.base_url) if settings.uses_recorded_noise else None
-        return Inputs(Split([], []), noise, measured, {}, self._interference(settings))
+        return Inputs(Split([], []), noise, measured, {}, self._interference(settings), measured_leakage(settings))
 
     def _channels(self, settings: Settings) -> dict[str, Measurement]:
         settings.check_tissues_cover_link()
@@ -151,6 +152,15 @@ class Loader:
             Recording(Ecg(arrays[str(i)], rate_hz), person, name, day and datetime.date.fromisoformat(day), *more)
             for i, (rate_hz, person, name, day, *more) in enumerate(metadata["rows"])
         ]
+
+
+def listeners_hashes(settings: Settings) -> dict[str, str]:
+    """Of the files that decide nothing of what is sent, and so are read for a replay too."""
+    names = [name for method in settings.named_methods for name in method.files]
+    if settings.eavesdropper and settings.eavesdropper.file:
+        leakage_path(name := settings.eavesdropper.file)
+        names.append(name)
+    return {name: file_hash(Path(name)) for name in names}
 
 
 def _check_folder(name: str, folder: Path) -> None:

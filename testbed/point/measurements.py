@@ -51,6 +51,28 @@ def responses_of(found: Mapping[str, Measurement], settings: Settings) -> dict[s
     }
 
 
+def measured_leakage(settings: Settings) -> Response | None:
+    """`eavesdropper.file`, into the eavesdropper's load. A gain alone is taken to have been measured into that load."""
+    listener = settings.eavesdropper
+    if listener is None or listener.file is None:
+        return None
+    measured = measured_channel(Source(leakage_path(listener.file), ReadOptions(), {"lead": "keep one trace in it"}))
+    own = listener.model_dump(include={"load_ohm", "load_pf", "noise_v_per_rthz"})
+    channel = settings.channel().changed({"front_end": own})
+    if isinstance(measured, MeasuredGain):
+        response = measured.response(channel, channel.front_end)
+    else:
+        response = from_network(measured, channel.front_end, listener.file)
+    response.check_covers(occupied_band(settings.link.carrier_hz, settings.link.symbol_rate_hz), listener.file)
+    return response
+
+
+def leakage_path(name: str) -> Path:
+    if not Path(name).is_file():
+        raise ValueError(f"eavesdropper.file = {name} is no file. Name a Touchstone file or a frequency response.")
+    return Path(name)
+
+
 def measurement_path(name: str) -> Path:
     if not Path(name).is_file():
         raise ValueError(

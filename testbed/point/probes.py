@@ -1,17 +1,19 @@
 """A probe's whole way, from the wrist to its scores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...channel import Delivery
+from ...channel.link.delivery import combined
 from ...pipeline.beats.finding import Beats
 from ...pipeline.data.protocols import EcgSegment
 from ...pipeline.ecg import Ecg
 from ...pipeline.receiver import Features, Receiver
 from ...pipeline.scoring.metrics import ecg_snrs_db
+from ..parallel import shared_map
 from .converter import clipped_share, sampled
 from .curves import ecg_curves
 from .enrolment import Enrolled, ProbeScores
@@ -23,10 +25,12 @@ from .transport import Reception, Transport, send
 _BATCH_SEGMENTS, _BATCH_SAMPLES = 32, 1_000_000
 
 
-class BatchResult(NamedTuple):
+class ProbeResults(NamedTuple):
+    """Of a batch of segments, or of all of a point's."""
+
     scores: ProbeScores  # a row for each probe
-    deliveries: list[Delivery]  # one for each segment, without its samples
-    ecg_snrs_db: list[float]  # likewise
+    link: Delivery  # how it did over all of them, without their samples
+    ecg_snrs_db: list[float]  # one for each segment
     clipped_shares: list[float]  # likewise
     failures: list[str]  # for each probe, why it gave no beat, or nothing if it did
     example: dict[str, object]  # the first segment on its way, for the report
@@ -39,7 +43,7 @@ class Chain:
     longest_delay_s: float = 0.0  # of the denoiser, which the ECG's SNR allows for
     listener: Listener = Listener.DEVICE
 
-    def __call__(self, segments: Sequence[EcgSegment]) -> BatchResult:
+    def __call__(self, segments: Sequence[EcgSegment]) -> ProbeResults:
         receiver, recordings = self.enrolled.receiver, [segment.recording for segment in segments]
         receptions = send(recordings, self.transport, self.listener)
         beats = receiver.beats([reception.received for reception in receptions])
@@ -49,9 +53,9 @@ class Chain:
 
         originals = [recording.ecg for recording in recordings]
         denoised = list(map(_at_rate_of, originals, (own.ecg for own in beats)))
-        return BatchResult(
+        return ProbeResults(
             scores=scores,
-            deliveries=[replace(reception.delivery, samples=np.empty(0)) for reception in receptions],
+            link=combined([reception.delivery for reception in receptions]),
             ecg_snrs_db=ecg_snrs_db(originals, denoised, self.longest_delay_s),
             clipped_shares=[clipped_share(own.sent, self.transport.conditions.wearable) for own in receptions],
             failures=[
@@ -61,6 +65,19 @@ class Chain:
             ],
             example=ecg_curves(recordings[0], _at_rate_of(originals[0], receptions[0].received), denoised[0]),
         )
+
+
+def send_probes(chain: Chain, segments: Sequence[EcgSegment], *, share: bool) -> ProbeResults:
+    """All of them, a batch at a time. With `share`, any workers take some of the batches."""
+    parts = shared_map(chain, batches(segments), "sending probes", share=share)
+    return ProbeResults(
+        scores=ProbeScores(*map(np.concatenate, zip(*(part.scores for part in parts), strict=True))),
+        link=combined([part.link for part in parts]),
+        ecg_snrs_db=[snr_db for part in parts for snr_db in part.ecg_snrs_db],
+        clipped_shares=[share for part in parts for share in part.clipped_shares],
+        failures=[failure for part in parts for failure in part.failures],
+        example=parts[0].example,
+    )
 
 
 def batches(segments: Sequence[EcgSegment]) -> list[Sequence[EcgSegment]]:

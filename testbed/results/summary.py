@@ -33,6 +33,12 @@ _TABLES = {
         "strangers threshold false_accept_pct false_reject_pct",
         "The threshold was fixed on enrolment data, before any probe was seen.",
     ),
+    "eavesdropper": (
+        "Eavesdropper, calculated",
+        "eavesdropper_gain_db eavesdropper_link_snr_db eavesdropper_ecg_snr_db eavesdropper_rank1_pct "
+        "eavesdropper_key_match_pct replay_attack_pct",
+        "It has the gallery, the helper data and the same receiver. Shielding and nearby earth are left out.",
+    ),
     "keys": (
         "Keys",
         "key_match_pct key_impostor_match_pct key_guesses_bits key_guess_pct key_guess_100_pct key_guess_10000_pct",

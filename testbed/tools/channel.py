@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...channel import Channel, Eavesdropper, GainRange, Response
+from ...channel import Channel, GainRange, Response
 from ...channel.link.link import occupied_band
 from ...channel.response import decibels, hertz, open_circuit_z21
 from ...channel.solver.models import MODELS, shown_hz
@@ -18,7 +18,7 @@ from ...channel.waveform import Array, Band
 from ...pipeline.storage import write_atomically
 from ..experiment.settings import Settings
 from ..experiment.sweeps import Source, one_point
-from ..point.measurements import measured_responses
+from ..point.measurements import measured_leakage, measured_responses
 from ..results.tables import Table
 
 log = logging.getLogger("galvanic")
@@ -97,9 +97,12 @@ def range_of(settings: Settings, frequency_hz: Sequence[float] | None = None) ->
 
 def leakage_of(settings: Settings, frequency_hz: Array) -> Leakage:
     """Of the settings' eavesdropper, if they have one. A measured file may reach beyond the band that is modelled."""
-    eavesdropper: Eavesdropper | None = getattr(settings, "eavesdropper", None)
-    if eavesdropper is None:
+    if (eavesdropper := settings.eavesdropper) is None:
         return _NO_LEAKAGE
+    if measured := measured_leakage(settings):
+        is_covered = frequency_hz == frequency_hz.clip(*measured.frequency_hz[[0, -1]])
+        gain_db = np.where(is_covered, decibels(measured.gain_at(frequency_hz)), np.nan)
+        return Leakage({"eavesdropper_gain_db": gain_db, "air_db_ohm": gain_db * np.nan}, measured.assumptions)
     channel = settings.channel()
     modelled_hz = frequency_hz.clip(*channel.band)
     response = eavesdropper.response(channel, modelled_hz)

@@ -17,7 +17,7 @@ from ..experiment.seeds import digest
 from ..experiment.settings import SENDING, Settings
 from ..legacy.settings import with_earlier_defaults
 from ..point.cache import hash_files
-from ..point.inputs import Inputs
+from ..point.inputs import Inputs, listeners_hashes
 from ..point.transmitter import band_points_hz, build_link, link_between
 from .stored import (
     Capture,
@@ -123,7 +123,7 @@ class Captures:
             "settings": sending,
             "burst_symbols": link.burst_symbols,
             "ecg": ecg_file.name,
-            "hashes": dict(inputs.hashes),
+            "hashes": dict(inputs.hashes.items() - listeners_hashes(settings).items()),
             "assumed": list(assumed),
             "interference": inputs.interference is not None,
             "body": response_metadata(link.body.at(frequency_hz)),

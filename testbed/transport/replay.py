@@ -14,7 +14,8 @@ from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.cache import hash_files
 from ..point.conditions import Conditions
-from ..point.inputs import Inputs
+from ..point.inputs import Inputs, listeners_hashes
+from ..point.measurements import measured_leakage
 from ..point.transport import OpenTransport
 from ..results.run import load_run
 from .backend import Backend, Reach
@@ -44,9 +45,12 @@ class Replay(Backend):
     def hashes_of(self, settings: Settings) -> dict[str, str]:
         setup = _setup_of(self._captures, self._source, settings)
         if setup.stands_alone:
-            return setup.metadata["hashes"]
+            return setup.metadata["hashes"] | listeners_hashes(settings)
         hashes = super().hashes_of(settings)
-        if any(self._manifest["data"].get(name) != value for name, value in hashes.items()):
+        if any(
+            self._manifest["data"].get(name) != value
+            for name, value in hashes.items() - listeners_hashes(settings).items()
+        ):
             raise ValueError(f"the data has changed since {self._source} was captured. Restore it to replay that run.")
         return hashes
 
@@ -56,7 +60,14 @@ class Replay(Backend):
             return super().inputs(settings)
         split = self._stored_split(setup.ecg_file)
         hashes = dict.fromkeys(settings.data.source, self._hash(setup.ecg_file))
-        return Inputs(split, noise=None, measured={}, hashes=hashes, interference=setup.interference())
+        return Inputs(
+            split,
+            noise=None,
+            measured={},
+            hashes=hashes,
+            interference=setup.interference(),
+            leakage=measured_leakage(settings),
+        )
 
     @contextmanager
     def connected(self, folder: Path | None, points: Sequence[Settings]) -> Iterator[dict[str, Any]]:
@@ -83,6 +94,6 @@ def _setup_of(captures: Captures, source: Path, settings: Settings) -> Setup:
     if setup := captures.find(settings):
         return setup
     raise ValueError(
-        f"{source} holds no captures for these settings. A replay can change only the receiver and key settings, "
-        "of a run that was made with --bench and has finished."
+        f"{source} holds no captures for these settings. A replay can change only the receiver, key and eavesdropper "
+        "settings, of a run that was made with --bench and has finished."
     )

@@ -53,7 +53,7 @@ def draw_range(axes: Axes, ranged: GainRange) -> Artist:
         "alpha": 0.18,
         "linewidth": 0 if len(ranged.low_db) > 1 else 8,
     }
-    label = "over the 95 % intervals of fat and muscle"
+    label = "over the intervals of fat and muscle, and imbalances of 0.001 to 0.1"
     return draw(ranged.response.frequency_hz / 1e3, ranged.low_db, ranged.high_db, label=label, **style)
 
 

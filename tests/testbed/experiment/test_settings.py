@@ -137,5 +137,6 @@ def test_every_example_is_valid_and_a_users_copy_is_left_alone(tmp_path):
 def test_the_manual_names_every_setting_and_column(fixtures):
     settings, results = ((fixtures.parent / "docs" / name).read_text() for name in ("settings.md", "runs.md"))
     for key in setting_keys(Settings):
+        key = re.sub("^electrodes.(transmit|receive)[.](?!turn)", "electrodes.", key)  # each end takes the shared keys
         assert f"`{re.sub('^body.(arm|wrist|palm)[.]', 'body.PART.', key)}`" in settings
     assert [column for column in (*HEADINGS, *CONTEXT) if f"`{column}`" not in results] == []
