@@ -125,7 +125,10 @@ class Bench:
         self._interlock.switch_off()
         rangings, listen = self._new_rangings(1), self._caps.listen or self._play_silence
         rangings.pop("current", None)
-        record = self._acquired(lambda: {"signal": listen(duration_s)}, rangings, _QUIET_V)["signal"]
+        may_be_silent = "silence" not in self._caps.remedies  # a device that can be muted says what to do then
+        record = self._acquired(lambda: {"signal": listen(duration_s)}, rangings, _QUIET_V, may_be_silent)["signal"]
+        if not np.ptp(record.codes):
+            log.warning("the input of %s gave one value throughout, as no real input does", self._caps.label)
         volts = self._unclipped(record).divided(self.file.preamplifier_gain).decimated(recorded_hz)
         return volts.with_samples(volts.samples[: round(duration_s * volts.sample_rate_hz)])
 
@@ -214,7 +217,9 @@ class Bench:
             rangings["current"] = Ranging(ranges_v, sensitivity / file.source_ohm, limit_v)
         return rangings
 
-    def _acquired(self, shot: Callable[[], Records], rangings: Mapping[Input, Ranging], peak_v: float) -> Records:
+    def _acquired(
+        self, shot: Callable[[], Records], rangings: Mapping[Input, Ranging], peak_v: float, may_be_silent: bool = False
+    ) -> Records:
         """Repeat a shot on other ranges, and after a failure or clipping, until it is good or the tries are spent."""
         for ranging in rangings.values():
             ranging.begin(peak_v)
@@ -229,7 +234,7 @@ class Bench:
                     continue
                 if any(record.clipped for record in records.values()) and faults["clipping"] < TRIES - 1:
                     raise InstrumentError(f"an input of {self._caps.label} clipped", fault="clipping")
-                if not (np.ptp(records["signal"].codes) or records["signal"].clipped):
+                if not (np.ptp(records["signal"].codes) or records["signal"].clipped or may_be_silent):
                     raise InstrumentError(f"the input of {self._caps.label} is dead silent", fault="silence")
                 return {input: self._caps.apply_calibration(input, record) for input, record in records.items()}
             except InstrumentError as error:
@@ -237,8 +242,8 @@ class Bench:
                 self.failed_tries += 1
                 faults[error.fault] += 1
                 if faults[error.fault] >= (_DROPOUT_TRIES if error.fault == "dropout" else TRIES):
-                    remedy = self._caps.remedies.get(error.fault, "")
-                    problem = f"{error.problem}, in {faults[error.fault]} tries{'. ' * bool(remedy)}{remedy}"
+                    problem = f"{faults[error.fault]} tries failed, the last because {error.problem}"
+                    problem += f". {remedy}" if (remedy := self._caps.remedies.get(error.fault)) else ""
                     raise InstrumentError(problem, error.command, error.fault) from error.__cause__
 
     def _unclipped(self, record: Record) -> Record:

@@ -18,7 +18,7 @@ _NUMBERS, _METHODS = ("sample_rate_hz", "max_samples", "full_scale_v"), ("play",
 _FEWEST_SAMPLES = 1024
 _ADJUSTABLE_BAND = 0.3  # of the sample rate. No output filter follows a clock that can be set, so leave more room
 _FULL = 0.995  # of an input's range
-_UNCALIBRATED = "{} is taken to be flat and true to its stated volts. Its own response counts as the channel's."
+_UNCALIBRATED = "The device {} is taken to be flat and true to its stated volts. Its own response counts as the body's."
 
 
 class Supervised:
@@ -31,15 +31,20 @@ class Supervised:
         self.label, self._timeout_s = f"the device {name}", timeout_s
         self._worker, self._has_deadlines = Worker(), bool(getattr(factory, "has_deadlines", False))
         self._device: Any = None
-        self._device = self._call("its factory", factory, passed=ValueError)
+        try:
+            self._device = self._call("its factory", factory, passed=ValueError)
+        except BaseException:
+            self._worker.close()
+            raise
         self._played, self._ranges_v = np.zeros(1), dict[Input, float]()
-        self.identities, self.assumptions = {"device": name}, [_UNCALIBRATED.format(self.label.capitalize())]
+        self.identities, self.assumptions = {"device": name}, [_UNCALIBRATED.format(name)]
         if hasattr(self._device, "set_rates"):
             self.relative_bandwidth = _ADJUSTABLE_BAND
-        for option in (each.name for each in fields(Capabilities) if hasattr(self._device, each.name)):
-            value = getattr(self._device, option)
-            wrapper = getattr(self, f"_{option}", partial(self._call, option, value))
-            setattr(self, option, wrapper if callable(value) else value)
+        for option in fields(Capabilities):
+            value, is_method = getattr(self._device, option.name, None), "Callable" in str(option.type)
+            if value is not None and callable(value) == is_method:
+                wrapper = getattr(self, f"_{option.name}", partial(self._call, option.name, value))
+                setattr(self, option.name, wrapper if is_method else value)
 
     def check_members(self) -> None:
         device = self._device

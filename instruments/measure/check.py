@@ -23,8 +23,8 @@ _SUSPECT_GAIN_DB, _FAINTEST_SNR_DB, _DISTORTION_DB = -12.0, 20.0, -26.0
 _DIAGNOSES = {
     "trigger": "no trigger: {}. Cable the generator's sync to the trigger channel.",
     "upload": "{}. Restart the generator, and try another kind of address.",
-    "communication": "no answer: {}. Check its power, cable and address.",
 }
+_NO_ANSWER = "no answer: {}. Check its power, cable and address."
 
 
 class Finding(NamedTuple):
@@ -46,7 +46,9 @@ def check_bench(
     file, findings = BenchFile.of(file), list[Finding]()
     if file.generator or file.scope or file.sound_card or file.device:
         opened = partial(Bench, file, person_confirmed=person_confirmed, record=record, devices=devices)
-        findings += _caught("bench", _check_path(opened))
+        findings += _caught(
+            "sound card" if file.sound_card else "device" if file.device else "bench", _check_path(opened)
+        )
     if file.vna:
         findings += _caught("vna", _check_vna(file))
     if file.ecg_board:
@@ -58,8 +60,10 @@ def _caught(subject: str, findings: Iterator[Finding]) -> Iterator[Finding]:
     try:
         yield from findings
     except InstrumentError as error:
-        subject = error.fault if error.fault in ("trigger", "upload") else subject
-        yield Finding(subject, False, _DIAGNOSES.get(error.fault, "{}").format(error))
+        if subject == "bench" and error.fault in _DIAGNOSES:
+            yield Finding(error.fault, False, _DIAGNOSES[error.fault].format(error))
+        else:
+            yield Finding(subject, False, (_NO_ANSWER if error.fault == "communication" else "{}").format(error))
 
 
 def _check_path(opened: Callable[[], Bench]) -> Iterator[Finding]:

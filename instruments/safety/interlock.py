@@ -90,8 +90,10 @@ class Interlock:
             volts = volts.with_samples(volts.samples.clip(-highest_v, highest_v))
         check_current(self._file, volts)
         if not (0 if is_silence else 0.9 * lowest_v) <= peak_v <= 1.02 * highest_v:
+            factor = np.clip(peak_v, 1.2 * lowest_v, highest_v / 1.2) / (peak_v or lowest_v)
             raise ValueError(
-                f"the waveform peaks at {peak_v:.3g} V, and this bench gives {lowest_v:.2g} to {highest_v:g}. Scale it."
+                f"the waveform peaks at {peak_v:.3g} V, and this bench gives {lowest_v:.2g} to {highest_v:g}. "
+                f"Scale it, or link.current_ma, by about {factor:.2g}."
             )
         self._loaded = volts
 

@@ -1,5 +1,6 @@
 """A sound card as a device. Its level cannot be read back, so the bench file's full scales are trusted."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -20,15 +21,20 @@ _REMEDIES = {
     "device": "Plug it in again, or restart the sound server.",
     "silence": "See that it is not muted.",
 }
+_MACOS_SILENCE = (
+    "macOS gives only zeros to a program that may not use the microphone. Allow your terminal under System Settings, "
+    "Privacy & Security, Microphone, and see that the input is not muted."
+)
 
 
 class SoundCard:
-    label, delay_s, remedies = "the sound card", 0.25, _REMEDIES
+    label, delay_s = "the sound card", 0.25
 
     def __init__(self, file: BenchFile, port: SoundCardPort) -> None:
         self.sample_rate_hz, self.full_scale_v = port.sample_rate_hz, port.output_full_scale_v
         self.max_samples = round(_LONGEST_S * port.sample_rate_hz)
         self.assumptions = (_CALIBRATED if port.loop_back else _FLAT,)
+        self.remedies = _REMEDIES | ({"silence": _MACOS_SILENCE} if sys.platform == "darwin" else {})
         self._port, self._records = port, list[Record]()
         self._channels = [port.input_channel, *([file.current_sense.channel] if file.current_sense else [])]
         self._streams = Streams(port, self._channels, file.timeout_s)

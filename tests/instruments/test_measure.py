@@ -46,7 +46,7 @@ def by_hand(emulator, file, wirings):
     return BenchFile(**file.model_dump(exclude={"emulator"})), ask, asked
 
 
-@pytest.mark.parametrize("method", ["vna", "sounding"])
+@pytest.mark.parametrize("method", ["vna", pytest.param("sounding", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", CHANNELS)
 def test_gain_and_z21_are_within_1_db_of_the_body_on_the_bench_for_any_load(emulate, name, method):
     channel = CHANNELS[name]

@@ -132,6 +132,13 @@ def test_the_least_device_checks_measures_and_listens(caplog):
     assert "3 records are joined" in caplog.text
 
 
+@pytest.mark.parametrize("delay", [0, 30_000])
+def test_a_device_without_noise_that_returns_a_longer_list_passes_everything(delay):
+    device = Wire()
+    device.play = lambda volts: [0.0] * delay + (0.01 * volts).tolist()
+    assert all(finding.ok for finding in check_bench(device) + check_device(device))
+
+
 def test_the_default_link_fits_an_analog_discovery_3_on_the_range_that_holds_it():
     device = AnalogDiscovery(gain=4)
     with Bench(wired(device, current_sense={"channel": 2, "sensor": "series-resistor"})) as bench:

@@ -7,7 +7,15 @@ import pytest
 
 from galvanic.channel import MODEMS, Channel, Link, SimulatedBody, Waveform, from_touchstone
 from galvanic.channel.response import decibels
-from galvanic.instruments import BenchFile, InstrumentError, UnsafeError, check_bench, open_bench, sound_devices
+from galvanic.instruments import (
+    BenchFile,
+    InstrumentError,
+    UnsafeError,
+    check_bench,
+    check_device,
+    open_bench,
+    sound_devices,
+)
 from galvanic.testbed import calibrate_card, load_bench, measure_channel, record_interference, run
 from galvanic.testbed.experiment.sweeps import one_point
 
@@ -108,6 +116,7 @@ def click(block):
     return block + 2 * (np.arange(len(block)) == 4000)[:, None]
 
 
+@pytest.mark.slow
 def test_a_spoilt_burst_is_played_again_and_never_scored(relay):
     dialogue = []
     with open_bench(through_body(), record=dialogue.append) as bench:
@@ -123,11 +132,12 @@ def test_a_burst_that_is_always_spoilt_is_an_error(relay, monkeypatch):
     relay.spoil += 9 * [gap]
     with (
         open_bench(through_body()) as bench,
-        pytest.raises(InstrumentError, match="lost or distorted in the sound card, in 2 tries"),
+        pytest.raises(InstrumentError, match="2 tries failed, the last because a part of the burst was lost"),
     ):
         LINK.carry(MESSAGE, bench)
 
 
+@pytest.mark.slow
 def test_a_check_passes_a_body_and_names_clipping(relay):
     findings = check_bench(through_body(**SENSED))
     assert [(each.subject, each.ok) for each in findings] == [
@@ -137,6 +147,12 @@ def test_a_check_passes_a_body_and_names_clipping(relay):
     assert "clipping" in check_bench(through_body())[-1].message
 
 
+@pytest.mark.slow
+def test_the_card_passes_the_contract(relay):
+    assert [finding for finding in check_device(through_body(**SENSED)) if not finding.ok] == []
+
+
+@pytest.mark.slow
 def test_a_loop_back_takes_the_cards_own_response_out(relay, tmp_path, caplog):
     def droop(hz):
         return -0.8 / (1 + 1j * hz / 60e3)
@@ -151,6 +167,7 @@ def test_a_loop_back_takes_the_cards_own_response_out(relay, tmp_path, caplog):
     assert response.gain == pytest.approx(0.1, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_first_experiment_reaches_a_table_and_replays(relay, real_ecg, fixtures, tmp_path, monkeypatch):
     monkeypatch.setattr("galvanic.testbed.runs.runner.build_report", lambda *runs, **options: None)  # it is slow
     tube = fixtures / "experiments" / "salt-water.toml"
@@ -195,8 +212,8 @@ def test_what_does_not_fit_is_refused_before_anything_is_played():
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [
-        ({"sound_card.output": "usb"}, r"'usb' is no output device. Choose from \d \(loop\)"),
-        ({"sound_card.input": "ar"}, r"fits 2 devices. Choose from \d \(near\), \d \(far\)"),
+        ({"sound_card.output": "usb"}, r"'usb' is no output device. Choose from \d \(loop, ALSA\)"),
+        ({"sound_card.input": "ar"}, r"fits 2 devices. Choose from \d \(near, ALSA\), \d \(far, ALSA\)"),
         ({"sound_card.input": 77}, "is no input device"),
         ({"sound_card.input": "MON"} | SENSED, "has no channel 2"),
     ],
