@@ -28,10 +28,12 @@ from .tools.gallery import verify as verify
 from .tools.inspection import inspect_file as inspect_file
 from .tools.key_files import enroll_key as enroll_key
 from .tools.key_files import recover_key as recover_key
+from .tools.key_populations import KeyPopulation as KeyPopulation
 from .tools.key_populations import fit_key_population as fit_key_population
 from .tools.key_populations import load_key_population as load_key_population
 from .tools.live.authenticate import live as live
 from .tools.plugins import PluginEntry as PluginEntry
 from .tools.plugins import list_plugins as list_plugins
+from .tools.templates import Calibration as Calibration
 from .tools.templates import Match as Match
 from .transport.bench import load_bench as load_bench

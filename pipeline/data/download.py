@@ -13,6 +13,7 @@ from pathlib import Path
 import requests
 
 from ..progress import track
+from ..storage import replace_file
 
 log = logging.getLogger("galvanic")
 # PhysioNet, and its faster copy among Amazon's open data sets.
@@ -71,7 +72,8 @@ class Download:
                     continue
                 if not digest or _matches(partial, digest):
                     self._urls.sort(key=lambda other: other != url)
-                    return partial.replace(self._folder / name)
+                    replace_file(partial, self._folder / name)
+                    return self._folder / name
                 partial.write_bytes(b"")
                 problems[url], waits_s[url] = "fails its SHA-256 check", 0
             waits_s = {url: wait_s for url, wait_s in waits_s.items() if wait_s <= _LONGEST_WAIT_S}

@@ -13,7 +13,7 @@ from ..keys.attacks import guesses_needed, under_best_order
 from ..keys.protocol import Arrays, KeyScheme, TriesSeveral
 from ..progress import track
 from .intervals import Rate, pair_rate, rate
-from .scores import STRANGER
+from .scores import UNENROLLED
 
 log = logging.getLogger("galvanic")
 MOST_VICTIMS = 200  # an attack takes longer the more people the attacker knows, so attacking all would be quadratic
@@ -77,6 +77,7 @@ class KeyFigures:
     most_bits: float  # the most effective bits that this many people can show
     bit_reliability: Rate
     match: Rate
+    recovered: Array  # whether each probe gave its owner's whole key
     impostor_match: Rate
     impostor_distance: Rate
     guesses_bits: float
@@ -109,9 +110,10 @@ def score_keys(scheme: KeyScheme, keys: Keys, vectors: Array, truth: Array, owne
             between[person], distances[~failed, person] = apart[:people], apart[people:]
             whole[~failed, person] = reached[people:]
 
-    genuine, enrolled = truth[:, None] == np.arange(people), truth != STRANGER
+    genuine, enrolled = truth[:, None] == np.arange(people), truth != UNENROLLED
     own = np.where(genuine.any(axis=1), np.sum(distances, axis=1, where=genuine), np.nan)[enrolled]
     impostor = ~genuine & np.isfinite(distances)
+    recovered = np.any(genuine & whole, axis=1)
     everyone, has_key = np.arange(people), np.isfinite(keys.guessed)
     most_bits = math.log2(max(math.comb(people, 2), 1))
     shown_bits = effective_bits(between[~np.eye(people, dtype=bool)])
@@ -121,7 +123,8 @@ def score_keys(scheme: KeyScheme, keys: Keys, vectors: Array, truth: Array, owne
         effective_bits=min(shown_bits, most_bits, lengths.sum() / (people or 1)),
         most_bits=most_bits,
         bit_reliability=rate(1 - np.nan_to_num(own, nan=0.5), 1, owners[enrolled]),
-        match=rate(np.any(genuine & whole, axis=1)[enrolled], 1, owners[enrolled]),
+        match=rate(recovered[enrolled], 1, owners[enrolled]),
+        recovered=recovered,
         impostor_match=pair_rate(np.sum(impostor & whole, axis=1), np.sum(~genuine, axis=1), owners),
         impostor_distance=rate(np.sum(distances, axis=1, where=impostor), impostor.sum(axis=1), owners),
         guesses_bits=guesses_bits(keys.guesses),

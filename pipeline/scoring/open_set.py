@@ -15,14 +15,14 @@ _CANDIDATES = 200
 _FEWEST_PAIRS = 7  # of people, that would falsely match at the wanted rate
 
 
-def models_without(identifier: Identifier, people: Sequence[Array], rng: np.random.Generator) -> list[Model]:
+def open_set_models(identifier: Identifier, people: Sequence[Array], rng: np.random.Generator) -> list[Model]:
     """A model for each cross-validation fold, fitted on the people of the other folds."""
     folds = np.arange(len(people)) % FOLDS
     others = ([own for own, its in zip(people, folds, strict=True) if its != fold] for fold in np.unique(folds))
     return [identifier.fit(rows, rng) for rows in others]
 
 
-class StrangerScorer:
+class OpenSetScorer:
     def __init__(self, identifier: Identifier, models: Sequence[Model], people: int) -> None:
         self._scorers = [identifier.scorer(model) for model in models]
         self._folds = np.arange(people) % FOLDS

@@ -9,7 +9,7 @@ import numpy as np
 from ..ecg import Array
 from .intervals import UNKNOWN, Rate, Shares, pair_rate, pair_shares, rate, shares
 
-STRANGER = -1
+UNENROLLED = -1
 STRICT_FALSE_ACCEPT_PCT = 0.1
 _MOST_THRESHOLDS = 500
 
@@ -29,7 +29,7 @@ class Scores:
     """
 
     values: Array  # (probe, person)
-    truth: Array  # each probe's own column, or STRANGER
+    truth: Array  # each probe's own column, or UNENROLLED
     owners: Array  # the person behind each probe, including open-set impostors
 
     @cached_property
@@ -47,11 +47,11 @@ class Scores:
     def ranks(self) -> Array:
         """The owner's rank for each enrolled person's probe. Ties count against it, and a failed probe has no rank."""
         own = self.values[self.is_genuine]
-        ranks = np.sum(self.values[self.truth != STRANGER] >= own[:, None], axis=1)
+        ranks = np.sum(self.values[self.truth != UNENROLLED] >= own[:, None], axis=1)
         return np.where(np.isfinite(own), ranks, np.inf)
 
     def rank1(self) -> Rate:
-        return rate(self.ranks() == 1, 1, self.owners[self.truth != STRANGER])
+        return rate(self.ranks() == 1, 1, self.owners[self.truth != UNENROLLED])
 
     def cmc(self, depth: int = 20) -> Array:
         """The share of probes whose owner is among the best 1, 2, ... matches."""
@@ -76,15 +76,15 @@ class Scores:
         if not len(impostors):
             return UNKNOWN
         threshold = np.percentile(impostors, 100 - STRICT_FALSE_ACCEPT_PCT, method="inverted_cdf")
-        return rate(self.values[self.is_genuine] > threshold, 1, self.owners[self.truth != STRANGER])
+        return rate(self.values[self.is_genuine] > threshold, 1, self.owners[self.truth != UNENROLLED])
 
     def false_rejects(self, threshold: float) -> Rate:
         own = self.values[self.is_genuine]
-        return rate(own <= threshold, 1, self.owners[self.truth != STRANGER])
+        return rate(own <= threshold, 1, self.owners[self.truth != UNENROLLED])
 
     def false_accepts(self, threshold: float) -> Rate:
         """The false accept rate of open-set impostors, each of whom claims to be every enrolled person."""
-        theirs = self.truth == STRANGER
+        theirs = self.truth == UNENROLLED
         return pair_rate(np.sum(self.values[theirs] > threshold, axis=1), self.values.shape[1], self.owners[theirs])
 
     @cached_property

@@ -11,17 +11,24 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from . import bench, channel, data, experiments, live, people
+from . import bench, channel, data, experiments, keys, live, papers, people
 from .common import new_group, takes_plugins
 from .messages import Messages
 
 app = new_group("A testbed for ECG authentication over galvanic intra-body links. Start with: galvanic demo")
-for command in (*experiments.COMMANDS, *channel.COMMANDS, *people.COMMANDS, live.live, *data.COMMANDS):
+for command in (
+    *experiments.COMMANDS,
+    *papers.COMMANDS,
+    *channel.COMMANDS,
+    *people.COMMANDS,
+    live.live,
+    *data.COMMANDS,
+):
     app.command()(command)
 app.add_typer(bench.app, name="bench")
-app.add_typer(people.key_app, name="key")
+app.add_typer(keys.app, name="key")
 app.add_typer(data.app, name="data")
-for group in (app, bench.app, people.key_app):
+for group in (app, bench.app, keys.app):
     for registered in group.registered_commands:
         registered.callback = registered.callback and takes_plugins(registered.callback)
 _QUICK_COMMANDS = ("channel", "inspect")
@@ -67,9 +74,9 @@ def main() -> None:
         fail(str(error), 2)
     except OSError as error:
         remedy = "Check the path" if error.errno in _BAD_PATHS else "What was saved is kept: mend that and run it again"
-        fail(
-            f"{error.filename or 'a file'}: {error.strerror or error}. {remedy}", 2 if error.errno in _BAD_PATHS else 1
-        )
+        reason = error.strerror or str(error)
+        advice = "" if ". " in reason else f". {remedy}"  # one of our own has its remedy already
+        fail(f"{error.filename or 'a file'}: {reason}{advice}", 2 if error.errno in _BAD_PATHS else 1)
     except MemoryError:
         fail("the memory ran out. Use less data or fewer jobs", 1)
     except RuntimeError as error:

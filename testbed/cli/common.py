@@ -16,6 +16,9 @@ Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE",
 ConfirmPerson = Annotated[
     bool, typer.Option("--confirm-person", help="Confirm that a person is connected, consents, and is isolated.")
 ]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="An ECG recording.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Replace what is there.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. By default, a folder under runs/.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 _READ_OPTIONS = {

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ... import testbed
-from .common import Changes, ConfirmPerson, SettingsFile, SettingsOption, changes_from, log
+from .common import Changes, ConfirmPerson, Out, SettingsFile, SettingsOption, changes_from, log
 
 if TYPE_CHECKING:
     from ..results.run import Run
-
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. By default, a folder under runs/.")]
 
 
 def run(
@@ -88,17 +86,6 @@ def plugins(
     raise typer.Exit(any(entry.problem for entry in found))
 
 
-def reproduce(
-    name: Annotated[str, typer.Argument(help="ferst, na-iomba, tan, ecoil or deepfilter.")],
-    out: Out = None,
-    weights: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The DeepFilter benchmark's weights. Missing ones are trained.")
-    ] = None,
-) -> None:
-    """A paper's tables beside ours."""
-    print(*(table.text() for table in testbed.reproduce(name, out, weights=weights)), sep="\n", end="")
-
-
 def _show(finished: "Run") -> None:
     _print_tables([finished], finished.folder / "report.html")
     for sentence in finished.unmet[:20]:
@@ -116,4 +103,4 @@ def _print_tables(runs: list["Run"], page: Path) -> None:
     print(*(table.text() for table in tables), f"Report: {page}", sep="\n", flush=True)
 
 
-COMMANDS = (run, demo, report, examples, plugins, reproduce)
+COMMANDS = (run, demo, report, examples, plugins)

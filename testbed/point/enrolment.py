@@ -13,11 +13,11 @@ import numpy as np
 
 from ...pipeline.beats.finding import Beats
 from ...pipeline.ecg import Array, Recording, spread_out
-from ...pipeline.identifiers.embedding import runs
+from ...pipeline.identifiers.embedding.preprocessing import beat_blocks
 from ...pipeline.identifiers.protocol import Model, Scorer
 from ...pipeline.receiver import Features, Receiver
 from ...pipeline.scoring.keys import Keys, enrol_keys
-from ...pipeline.scoring.open_set import FEWEST_PEOPLE, StrangerScorer, models_without
+from ...pipeline.scoring.open_set import FEWEST_PEOPLE, OpenSetScorer, open_set_models
 from ..experiment.seeds import stream
 from ..experiment.settings import SENDING, Settings
 from ..parallel import shared_map
@@ -71,8 +71,8 @@ class Enrolled:
         return self.receiver.identifier.scorer(self.model)
 
     @cached_property
-    def _open_set_scorer(self) -> StrangerScorer:
-        return StrangerScorer(self.receiver.identifier, self.fold_models, self.count)
+    def _open_set_scorer(self) -> OpenSetScorer:
+        return OpenSetScorer(self.receiver.identifier, self.fold_models, self.count)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -134,7 +134,7 @@ class Enrolment:
             return []
 
         def fit() -> Entry:
-            models = models_without(identifier, self.rows, stream(self.settings.seed, "folds"))
+            models = open_set_models(identifier, self.rows, stream(self.settings.seed, "folds"))
             arrays = {f"{i}/{name}": array for i, model in enumerate(models) for name, array in model.items()}
             return arrays, {"names": [list(model) for model in models]}
 
@@ -154,7 +154,7 @@ class Enrolment:
             quarter = math.ceil(len(shuffled) / 4)
             trials = []
             for rows in shuffled[:quarter]:
-                own = list(rows[:, None]) if single_beats else runs(rows)
+                own = list(rows[:, None]) if single_beats else beat_blocks(rows)
                 trials += [own[index] for index in spread_out(np.arange(len(own)), _MOST_TRIALS)]
             scorer = identifier.scorer(identifier.fit(shuffled[quarter:], rng))
             return {"scores": np.asarray(scorer(trials))}, {}

@@ -13,7 +13,7 @@ from ...channel.solver.earth import FLOOR_CAUTION, LEAST_FLOOR_MARGIN_DB
 from ...pipeline.data.protocols import EcgSegment
 from ...pipeline.scoring.intervals import Rate
 from ...pipeline.scoring.keys import KeyFigures, score_keys
-from ...pipeline.scoring.scores import STRANGER, Scores
+from ...pipeline.scoring.scores import UNENROLLED, Scores
 from ...pipeline.weights import trained_on
 from ..experiment.columns import spread_rates
 from ..experiment.settings import ReceiverChoice, Settings
@@ -27,11 +27,6 @@ from .session import Listener
 from .transport import Transport
 
 _OWN_DENOISER_DELAY_S = 0.25  # the shipped ones have none
-_WEIGHTS_OF = {
-    **{name: name for name in ("unet", "ferst", "lanld")},
-    **dict.fromkeys(("embedding", "embedding-fixed", "lattice"), "embedding"),
-    **dict.fromkeys(("embedding-1", "embedding-fixed-1", "lattice-1"), "embedding-1"),
-}
 
 
 def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: str) -> dict[str, Any]:
@@ -44,7 +39,7 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
     probes = send_probes(chain, split.probes, share=not settings.has_own_methods)
 
     owners = [segment.recording.person for segment in split.probes for _ in range(segment.probes)]
-    truth = np.array([enrolled.columns.get(person, STRANGER) for person in owners])
+    truth = np.array([enrolled.columns.get(person, UNENROLLED) for person in owners])
     everyone = {*enrolled.columns, *owners}
     scores = Scores(probes.scores.scores, truth, np.array(owners))
     open_set = scores.against(probes.scores.open_set_scores)
@@ -164,4 +159,4 @@ def _key_figures(key: KeyFigures) -> dict[str, float | Rate]:
 
 def _seen_in_training(receiver: ReceiverChoice) -> set[str]:
     names = [name for name in (receiver.denoiser, receiver.identifier, receiver.keys) if isinstance(name, str)]
-    return {person for name in names if name in _WEIGHTS_OF for person in trained_on(_WEIGHTS_OF[name])}
+    return {person for name in names for person in trained_on(name)}

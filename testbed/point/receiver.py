@@ -28,7 +28,7 @@ def _key_scheme(settings: Settings, transport: Transport) -> KeyScheme | None:
     if scheme is None or not settings.is_shipped("key scheme"):
         return scheme
     if isinstance(scheme, Lattice):
-        return Lattice(key.impostor_pct, key.tries)
+        return replace(scheme, impostor_pct=key.impostor_pct, tries=key.tries)
     if isinstance(scheme, FirstLattice):
         return replace(scheme, impostor_pct=key.impostor_pct)
     assert isinstance(scheme, Iomba)

@@ -72,6 +72,8 @@ class Table:
 def write_output(path: Path, content: str | bytes) -> None:
     """Write a table or a figure. On Windows one that is open in Excel cannot be replaced, which must stop no run."""
     beside = path.with_suffix(f".new{path.suffix}")
+    for link in filter(Path.is_symlink, (path, beside)):  # a folder from someone else must not redirect a write
+        link.unlink()
     try:
         write_atomically(path, content)
     except PermissionError:

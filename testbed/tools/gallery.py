@@ -12,6 +12,7 @@ from ...pipeline.progress import track
 from ...pipeline.scoring.open_set import people_needed
 from ...pipeline.storage import locked
 from ..files import ReadOptions, read_folder
+from ..files.errors import FLAGS
 from .gallery_files import load_gallery, save_gallery
 from .recordings import EcgSource, PathLike, usable_ecg, vectors_of
 from .templates import (
@@ -160,7 +161,7 @@ def calibrate(
 
 def _background_cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> list[Array]:
     """The embeddings of each person in the folder, but for the enrolled, who would count as their own impostors."""
-    recordings, identifier = read_folder(folder, options or ReadOptions()), current_identifier()
+    recordings, identifier = read_folder(folder, options or ReadOptions(), wording=FLAGS), current_identifier()
     people: dict[str, list[Array]] = {}
     for recording in track(recordings, "calibrating", len(recordings)):
         name = recording.person.rpartition("/")[2]

@@ -15,6 +15,7 @@ from ...pipeline.receiver import Receiver
 from ...pipeline.scoring.keys import enrol_keys, guesses_bits
 from ...pipeline.storage import check_replaceable, load_arrays, save_arrays
 from ..files import ReadOptions, read_folder
+from ..files.errors import FLAGS
 from .recordings import PathLike, received_beats, usable_ecg
 
 log = logging.getLogger("galvanic")
@@ -71,7 +72,7 @@ def networks_version() -> str:
 
 
 def _people(folder: Path, options: ReadOptions) -> list[Beats]:
-    recordings = read_folder(folder, options)
+    recordings = read_folder(folder, options, wording=FLAGS)
     people: dict[str, Beats] = {}
     for recording in track(recordings, "reading the population", len(recordings)):
         if recording.person not in people and len(people) < MOST_PEOPLE:

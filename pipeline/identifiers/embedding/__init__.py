@@ -2,6 +2,5 @@
 
 from .cosine import Cosine, Embedder
 from .identifier import Embedding
-from .preprocessing import beat_blocks as runs
 
-__all__ = ["Cosine", "Embedder", "Embedding", "runs"]
+__all__ = ["Cosine", "Embedder", "Embedding"]

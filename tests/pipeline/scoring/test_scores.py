@@ -5,8 +5,8 @@ from scipy.stats import binomtest
 from sklearn.metrics import roc_curve
 
 from galvanic.pipeline.scoring.intervals import pair_rate, rate
-from galvanic.pipeline.scoring.open_set import StrangerScorer, models_without, people_needed, safe_threshold
-from galvanic.pipeline.scoring.scores import STRANGER, Scores
+from galvanic.pipeline.scoring.open_set import OpenSetScorer, open_set_models, people_needed, safe_threshold
+from galvanic.pipeline.scoring.scores import UNENROLLED, Scores
 
 
 def gaussian_scores(people, probes, separation, seed=0):
@@ -38,7 +38,9 @@ def test_a_failed_probe_or_a_tie_is_wrong():
 
 def test_false_accepts_are_the_strangers_and_false_rejects_the_owners():
     scores = Scores(
-        np.array([[0.9, 0.8], [0.1, 0.4], [0.7, 0.2], [0.1, 0.2]]), np.array([0, 1, STRANGER, STRANGER]), np.arange(4)
+        np.array([[0.9, 0.8], [0.1, 0.4], [0.7, 0.2], [0.1, 0.2]]),
+        np.array([0, 1, UNENROLLED, UNENROLLED]),
+        np.arange(4),
     )
     assert (scores.false_rejects(0.5).pct, scores.false_accepts(0.5).pct, scores.rank1().pct) == (50, 25, 100)
 
@@ -140,7 +142,7 @@ def test_a_stranger_is_scored_only_by_models_that_never_saw_them(people):
             return lambda probes: np.array([100 * (probe[0] in model["known"]) + model["known"] for probe in probes])
 
     rows = list(np.arange(people)[:, None])
-    values = StrangerScorer(Remembers(), models_without(Remembers(), rows, None), people)(rows, np.arange(people))
+    values = OpenSetScorer(Remembers(), open_set_models(Remembers(), rows, None), people)(rows, np.arange(people))
     assert np.isnan(values.diagonal()).all()
     assert np.isfinite(values).mean() > 0.6
     assert np.all((values == np.arange(people)) | np.isnan(values))

@@ -11,7 +11,7 @@ import tomli_w
 
 from galvanic.pipeline import synthetic_cohort
 from galvanic.pipeline.storage import load_arrays, save_arrays
-from galvanic.pipeline.weights import weights_file
+from galvanic.pipeline.weights import current_weights
 from galvanic.testbed import emulate_bench, run
 from galvanic.testbed.runs import tasks
 
@@ -65,7 +65,7 @@ def stopped_search(small, tmp_path, monkeypatch):
 
 
 def test_a_search_is_not_resumed_under_other_weights(small, stopped_search, tmp_path, monkeypatch):
-    arrays, metadata = load_arrays(weights_file("unet"), "weights")
+    arrays, metadata = load_arrays(current_weights("unet").path, "weights")
     save_arrays(tmp_path / "weights/unet.safetensors", "weights", {k: -v for k, v in arrays.items()}, metadata)
     monkeypatch.setenv("GALVANIC_WEIGHTS", str(tmp_path / "weights"))
     with pytest.raises(ValueError, match="under other weights"):
