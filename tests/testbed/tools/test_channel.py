@@ -5,9 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from galvanic.channel import Eavesdropper
 from galvanic.testbed import channel_response, fit
-from galvanic.testbed.experiment.settings import Settings
 
 
 def columns(galvanic, *arguments):
@@ -38,10 +36,10 @@ def test_the_plot_draws_and_names_each_ends_pads(galvanic, tmp_path):
     assert "along the limb, turned 180 degrees" in drawing and "Receive: dry 25 mm pads" in drawing
 
 
-def test_an_eavesdropper_has_its_columns_and_its_assumptions(galvanic, monkeypatch):
+def test_an_eavesdropper_has_its_columns_and_its_assumptions(galvanic):
     adult = ["--freq", 4e5, "--freq", 5e4, "--set", "body.preset=adult"]
     assert "air_db_ohm" not in columns(galvanic, *adult)
-    monkeypatch.setattr(Settings, "eavesdropper", property(lambda _: Eavesdropper(distance_cm=30)), raising=False)
+    adult += ["--set", "eavesdropper.distance_cm=30"]
     assert columns(galvanic, *adult)["air_db_ohm"] == pytest.approx([-19.75, -14.74], abs=0.1)  # limb_air.csv
     printed = galvanic("channel", *adult).out
     assert "Eavesdropper dB" in printed and "leave out shielding" in printed
