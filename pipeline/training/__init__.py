@@ -22,7 +22,8 @@ def train_weights(name: str, folder: Path, *, seed: int = 1, steps: int | None =
     from ..noise.artifacts import recorded_noise
     from ..noise.model import fit_noise_models
     from .denoisers import train_denoiser
-    from .embedding import train_embedding, train_population
+    from .embedding import train_embedding
+    from .population import train_population
 
     default_steps = look_up(TRAINING_STEPS, name, "set of weights")
     steps, rng, started = steps or default_steps, np.random.default_rng(seed), time.process_time()

@@ -1,30 +1,21 @@
-"""Train the embedding by contrastive learning (NT-Xent) on simulated pairs of sessions, and fit its population."""
+"""Train the embedding by contrastive learning (NT-Xent) on simulated pairs of sessions."""
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..data.databases import load_database
 from ..ecg import Array
-from ..identifiers import current_embedder
-from ..identifiers.embedding import Cosine
 from ..identifiers.embedding.encoders import ENCODERS, Encoder, amplitudes
-from ..keys.population import fit_population
 from ..networks import seeded, tensor, train
-from ..progress import track
-from ..receiver import Receiver
 from .beat_corpus import RATE_HZ, BeatCorpus, beat_corpus
-from .corpus import EMBEDDING_DATABASES, MOST_PEOPLE, split_people, training_sources
+from .corpus import EMBEDDING_DATABASES, training_sources
 from .session_augmentation import session_pairs
 
 _PEOPLE_PER_STEP = 256
 _HANDS_SHARE = 0.65
 _SCALE = 12.0
 _STANDARDIZING_BATCHES = 16
-_POPULATION_DATABASE = "challenge-2017"
-_FALSE_ACCEPT_PCT = 0.1  # young and healthy people are more alike than these, so for them it will be higher
-_FEWEST_BEATS = 10
 
 
 def train_embedding(steps: int, rng: np.random.Generator) -> tuple[dict[str, Array], list[str]]:
@@ -83,24 +74,3 @@ def _contrastive_loss(outputs: Tensor) -> Tensor:
     logits.fill_diagonal_(-1e4)
     other_session = torch.arange(len(vectors)).roll(len(vectors) // 2)
     return functional.cross_entropy(logits, other_session)
-
-
-def train_population() -> tuple[dict[str, Array], list[str]]:
-    """The key's background model and the shipped threshold of `verify`, from hand-to-hand ECG of held-out people."""
-    embedder, people = current_embedder(), {}
-    receiver = Receiver(identifier=Cosine(embedder), blanks_overloads=False)
-    _, unseen = split_people(load_database(_POPULATION_DATABASE, people=MOST_PEOPLE[_POPULATION_DATABASE]))
-    for recording in track(unseen, "embedding the population", len(unseen)):
-        (beats,) = receiver.beats([recording.ecg.between(0, 30)])
-        if len(beats) >= _FEWEST_BEATS:
-            rows = receiver.features([beats])[0].identity
-            people[recording.person] = rows * _polarity(np.median(rows, axis=0))
-    vectors = embedder.embed(list(people.values()))
-    impostors = (vectors @ vectors.T)[np.triu_indices(len(vectors), 1)]
-    threshold = np.asarray(np.percentile(impostors, 100 - _FALSE_ACCEPT_PCT))
-    return fit_population(vectors) | {"threshold": threshold}, sorted(people)
-
-
-def _polarity(beat: Array) -> int:
-    """Many people held their recorder the wrong way round, which would make them seem less alike than they are."""
-    return 1 if beat.max() + beat.min() > 2 * np.median(beat) else -1
