@@ -98,10 +98,12 @@ def compared(link, file):
 
 
 def pairs():
-    """The worst of the nine pairs of emulated generator and scope."""
-    link, results = Link(Channel().response(np.geomspace(1e4, 1e6, 101)), MODEMS["qpsk"]), []
-    for generator, scope in itertools.product(["keysight", "rigol", "siglent"], repeat=2):
-        with EmulatedBench(generator=generator, scope=scope) as emulator:
+    """The worst of the twelve pairs of emulated generator and scope, and of the two Red Pitayas."""
+    link, results = Link(Channel().response(np.geomspace(1e4, 1e6, 101)), MODEMS["qpsk"], current_ma=0.5), []
+    makers = ["keysight", "rigol", "siglent"]
+    kinds = [{"generator": maker, "scope": scope} for maker, scope in itertools.product(makers, [*makers, "rigol-dho"])]
+    for kind in (*kinds, {"device": "red-pitaya"}, {"device": "red-pitaya-gen2"}):
+        with EmulatedBench(**kind) as emulator:
             results.append(compared(link, BenchFile(**emulator.bench_file())))
     gain_db, bit_errors = np.max(results, axis=0)
     return {"gain_db": f"{gain_db:.2f}", "bit_errors": f"{bit_errors:.0f}"}

@@ -25,6 +25,8 @@ def measure():
         "all 0x0A": b"\n" * POINTS,
     }
     for family, (_, driver) in SCOPES.items():
+        if "DHO" in family:  # it reads with the DS1000Z's code
+            continue
         for content, payload in payloads.items():
             ours_s, bare_s = _compare(driver, payload, pages=4 if "Rigol" in family else 1)
             what = f"{family}: a million points to volts, {content}"

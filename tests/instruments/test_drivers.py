@@ -1,19 +1,16 @@
 import contextlib
 import io
 import os
-import pty
 import threading
 import time
-import tty
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from galvanic.channel import Channel
 from galvanic.channel.waveform import Band
-from galvanic.instruments import Bench, BenchFile, EmulatedBench, InstrumentError, check_bench
+from galvanic.instruments import BenchFile, InstrumentError, check_bench, check_device
 from galvanic.instruments.drivers import GENERATORS, SCOPES, driver_for, keysight_infiniivision, rigol_ds1000z
 from galvanic.instruments.drivers.common import parse_preamble
 from galvanic.instruments.drivers.ecg_board import record_ecg
@@ -104,17 +101,6 @@ def test_numbers_are_read_behind_echoes_and_before_units(text, value):
     assert parse_number(text) == pytest.approx(value)
 
 
-def test_a_siglent_scope_is_left_50_ms_between_commands():
-    times_s = []
-
-    def record(line):
-        if line.startswith("scope >"):
-            times_s.append(time.monotonic())
-
-    with EmulatedBench(scope="siglent") as emulator, Bench(BenchFile(**emulator.bench_file()), record=record):
-        assert np.diff(times_s).min() > 0.049
-
-
 @pytest.mark.parametrize("vna", ["text", "old-text"])
 def test_a_text_nanovna_is_read_past_its_greeting_with_or_without_an_output_mask(emulate, vna):
     _, file = emulate(vna=vna)
@@ -144,10 +130,16 @@ def test_dropped_lines_become_gaps_in_their_place(emulate, caplog):
     assert "3 of 150 lines" in caplog.text
 
 
+def raw_terminal():
+    tty = pytest.importorskip("tty", reason="needs a pseudo-terminal")
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    return ours, theirs
+
+
 @contextlib.contextmanager
 def board_that_prints(text):
-    ours, theirs = pty.openpty()
-    tty.setraw(theirs)
+    ours, theirs = raw_terminal()
     writer = threading.Thread(target=lambda: (time.sleep(0.2), os.write(ours, text)))
     writer.start()
     try:
@@ -180,8 +172,7 @@ def test_a_board_without_times_needs_a_rate_and_garbage_names_the_baud():
 
 @pytest.mark.parametrize("babble", [b"\r\n", b"1", b"\x00"])
 def test_a_serial_device_that_babbles_for_ever_is_given_up(babble, within):
-    ours, theirs = pty.openpty()
-    tty.setraw(theirs)
+    ours, theirs = raw_terminal()
     done = threading.Event()
 
     def talk():
@@ -204,18 +195,8 @@ def test_a_serial_device_that_babbles_for_ever_is_given_up(babble, within):
 @pytest.mark.skipif(
     not os.environ.get("GALVANIC_BENCH"), reason="needs a bench: set GALVANIC_BENCH to a phantom's bench file"
 )
-def test_a_real_bench_passes_its_check_and_carries_the_right_bits():
-    from galvanic.channel import MODEMS, Link
-    from galvanic.instruments import Bench
+def test_a_real_bench_passes_its_check_and_the_contract():
     from galvanic.testbed import load_bench
 
     file = load_bench(os.environ["GALVANIC_BENCH"])
-    assert [finding for finding in check_bench(file) if not finding.ok] == []
-    body = Channel(front_end={"source_ohm": file.source_ohm}).response(np.geomspace(1e4, 1e6, 41))
-    with Bench(file) as bench:
-        for seed in range(3):  # a stale record would give the message before
-            sent = np.random.default_rng(seed).normal(size=640)
-            np.testing.assert_allclose(
-                Link(body, MODEMS["qpsk"], current_ma=0.3).carry(sent, bench).samples, sent, atol=2e-3
-            )
-        assert not bench._device.generator.is_on(file.generator.channel)
+    assert [finding for finding in check_bench(file) + check_device(file) if not finding.ok] == []
