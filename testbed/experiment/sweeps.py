@@ -1,55 +1,31 @@
 """An experiment: a settings file with changes laid over it, spread into the points of its sweep."""
 
-import itertools
 import logging
-import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
-from pydantic import Field
-
-from ...channel import PRESETS, TissueTable
-from ...channel.anatomy.body import TISSUE_SETS
-from ...channel.description import Description, keyword, merged
-from ...channel.solver.models import MODELS
-from ...pipeline.data.databases import DATABASES
+from ...channel.description import merged
 from ..legacy.settings import upgraded
 from ..plugins.loading import Plugin
-from ..plugins.methods import Method, Own, check_names_are_free, names_a_file
-from .checking import check_key, checked, label, shown
+from ..plugins.methods import Method, Own, check_names_are_free
+from .axes import axis_rows, combinations, keys_of, without_key
+from .checking import checked, label, shown
 from .documents import read_toml
 from .expectations import Expectations, read_expectations
+from .paths import located
+from .paths import with_paths as with_paths
 from .search import Search, read_search
 from .settings import Settings
 from .tissue_tables import TISSUES, TissueTables
 from .unused import is_within, without_effect
 
 log = logging.getLogger("galvanic")
-MOST_POINTS = 10_000
 SETTINGS_VERSION = 3
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
-_NAMES_OR_PATHS: dict[str, set[Any]] = {
-    "data.source": {"synthetic", *DATABASES},
-    "link.model": set(MODELS),
-    "interference.file": {None},
-    "eavesdropper.file": {None},
-    "link.design_body": {"matched", *PRESETS},
-}
-# A document holds its tables of tissues, so their paths are only followed when it is first read.
-_LOCATED = {**_NAMES_OR_PATHS, TISSUES: set(TISSUE_SETS)}
-
-
-class _Range(Description):
-    start: float = Field(alias="from")
-    to: float
-    step: float | None = Field(default=None, gt=0)
-    points: int | None = Field(default=None, ge=2)
-    scale: Literal["linear", "log"] = "linear"
 
 
 @dataclass(frozen=True)
@@ -137,14 +113,14 @@ def load_experiment(source: Source = None, changes: Mapping[str, Any] | None = N
     version = _checked_version(changes.pop("version", version))
     origins = _origins(given.pop("plugins", {}))
     check_names_are_free()
-    tables = TissueTables(given.pop("tissue_tables", []), lambda name: _located(TISSUES, name, folder))
+    tables = TissueTables(given.pop("tissue_tables", []), lambda name: located(TISSUES, name, folder))
     tree, sweep = _separated(given, folder)
     new_tree, new_sweep = _separated(changes, None)
     tables.read_afresh([new_tree, new_sweep])
     for key, _ in _flattened(new_tree):
-        sweep = _without(sweep, key)
-    for key in (key for keys in new_sweep for key in _keys(keys)):
-        sweep = sweep if key in sweep and key in new_sweep else _without(sweep, key)
+        sweep = without_key(sweep, key)
+    for key in (key for keys in new_sweep for key in keys_of(keys)):
+        sweep = sweep if key in sweep and key in new_sweep else without_key(sweep, key)
     tree = merged(tree, new_tree)
     sweep |= new_sweep
     expect = read_expectations(tree.pop("expect", {}))
@@ -156,7 +132,7 @@ def load_experiment(source: Source = None, changes: Mapping[str, Any] | None = N
 
     tree, sweep = _labelled([tree, sweep])
     start = {search.key: search.ends[0]} if search else {}
-    points = [Point(swept, _settings(tree, swept | start, version, tables, origins)) for swept in _combinations(sweep)]
+    points = [Point(swept, _settings(tree, swept | start, version, tables, origins)) for swept in combinations(sweep)]
     experiment = Experiment(name, tree, sweep, expect, search, points, version, tables)
     every_setting = experiment.every_setting  # which checks the far end of a search
     for sentence in without_effect([search.key], every_setting).values() if search else ():
@@ -192,24 +168,6 @@ def _checked_version(version: Any) -> int:
     raise ValueError(f"these settings are of version {shown(version)}, and this release reads 1 to 3. {remedy}.")
 
 
-def with_paths(document: Mapping[str, Any], change: Callable[[str], Any]) -> dict[str, Any]:
-    """A settings document with `change` applied to each path in it, swept or not."""
-
-    def changed(key: str, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {name: changed(f"{key}.{name}".lstrip("."), item) for name, item in value.items()}
-        keys = _keys(key.removeprefix("sweep."))
-        if len(keys) > 1:
-            return [[changed(*pair) for pair in zip(keys, row, strict=True)] for row in value]
-        if isinstance(value, list):
-            return [changed(key, item) for item in value]
-        if keys[0] not in _NAMES_OR_PATHS:
-            return change(value) if keys[0].startswith("options.") and names_a_file(value) else value
-        return value if value in _NAMES_OR_PATHS[keys[0]] else change(value)
-
-    return changed("", document)
-
-
 def _separated(given: Mapping[str, Any], folder: Path | None) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """The fixed settings as a tree, and the values of each axis. A file's paths start from its own folder."""
     tree, sweep = {}, {}
@@ -217,10 +175,10 @@ def _separated(given: Mapping[str, Any], folder: Path | None) -> tuple[dict[str,
         if key == "sweep":
             raise ValueError('sweep is a table of axes, such as "body.preset" = ["child", "adult"].')
         if not key.startswith("sweep."):
-            tree[key] = _located(key, value, folder)
+            tree[key] = located(key, value, folder)
             continue
-        keys = _keys(key.removeprefix("sweep."))
-        rows = [[_located(*pair, folder) for pair in zip(keys, row, strict=True)] for row in _rows(keys, value)]
+        keys = keys_of(key.removeprefix("sweep."))
+        rows = [[located(*pair, folder) for pair in zip(keys, row, strict=True)] for row in axis_rows(keys, value)]
         sweep[", ".join(keys)] = rows if len(keys) > 1 else [row[0] for row in rows]
     return merged({}, tree), sweep
 
@@ -233,91 +191,6 @@ def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
-
-
-def _keys(axis: str) -> list[str]:
-    return [key.strip() for key in axis.split(",")]
-
-
-def _rows(keys: list[str], values: Any) -> list[Sequence[Any]]:
-    """For each step along an axis, a value for each of its keys."""
-    name = ", ".join(keys)
-    for key in keys:
-        check_key(Settings, key)
-    if isinstance(values, Mapping):
-        values = _spread(checked(_Range, values, f"in the sweep of {name}, "), name)
-    if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
-        raise ValueError(f"the sweep of {name} has no values. Give a list, or a range such as {{from = 1, to = 5}}.")
-    _check_size(len(values))
-    values = values.tolist() if isinstance(values, np.ndarray) else values
-    if len(keys) > 1 and not all(isinstance(row, list | tuple) and len(row) == len(keys) for row in values):
-        raise ValueError(f"{name} move together, so each step of their sweep must be a list of {len(keys)} values.")
-    return [row if len(keys) > 1 else [row] for row in values]
-
-
-def _spread(span: _Range, name: str) -> list[float]:
-    log = span.scale == "log"
-    if (span.step and span.points) or (log and not (span.points and span.start > 0 < span.to)):
-        raise ValueError(f"the range of {name} takes step or points; a log scale takes points, and ends above 0.")
-    if span.points:
-        _check_size(span.points)
-        values = (np.geomspace if log else np.linspace)(span.start, span.to, span.points)
-    else:
-        step = math.copysign(span.step or 1, span.to - span.start)
-        _check_size(steps := (span.to - span.start) / step + 1e-9)
-        values = span.start + step * np.arange(int(steps) + 1)
-    rounded = [float(f"{value:.4g}" if log else f"{value:.12g}") for value in values]
-    return [int(value) for value in rounded] if all(value.is_integer() for value in rounded) else rounded
-
-
-def _check_size(points: float) -> None:
-    if points > MOST_POINTS:
-        raise ValueError(f"the sweep has {points:,.0f} points, over the limit of {MOST_POINTS:,}. Thin or split it.")
-
-
-def _located(key: str, value: Any, folder: Path | None) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if key.startswith("options."):
-        value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        return str(folder / value) if folder and isinstance(value, str) and names_a_file(f"{folder}/{value}") else value
-    if key not in _LOCATED:
-        return value
-    if isinstance(value, TissueTable):
-        return value.model_dump(mode="json")
-    if isinstance(value, list | tuple):
-        return [_located(key, item, folder) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if not (isinstance(value, str) and value) or value in _LOCATED[key]:
-        return value
-    if folder and (folder / value).exists():
-        return str(folder / value)
-    return value if Path(value).exists() else keyword(value, _LOCATED[key])
-
-
-def _without(sweep: dict[str, list[Any]], pinned: str) -> dict[str, list[Any]]:
-    kept = {}
-    for axis, values in sweep.items():
-        others = [index for index, key in enumerate(_keys(axis)) if key != pinned]
-        if any(pinned.startswith(f"{key}.") for key in _keys(axis)):
-            raise ValueError(f"{pinned} is part of {axis}, which is swept as a whole. Change it in that sweep.")
-        if len(others) == len(_keys(axis)):
-            kept[axis] = values
-        elif others:
-            rows = [[row[index] for index in others] for row in values]
-            kept[", ".join(_keys(axis)[i] for i in others)] = rows if len(others) > 1 else [row[0] for row in rows]
-    return kept
-
-
-def _combinations(sweep: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    _check_size(math.prod(map(len, sweep.values())))
-    keys = [key for axis in sweep for key in _keys(axis)]
-    if repeated := {key for key in keys if keys.count(key) > 1}:
-        raise ValueError(f"{min(repeated)} is on two axes of the sweep. Keep one.")
-    steps = [[step if "," in axis else [step] for step in values] for axis, values in sweep.items()]
-    for combination in itertools.product(*steps):
-        yield dict(zip(keys, itertools.chain(*combination), strict=True))
 
 
 def _settings(
@@ -355,7 +228,7 @@ def _labelled(document: Any) -> Any:
 
 
 def _check_search(search: Search, sweep: Mapping[str, Any], expect: Expectations) -> None:
-    swept = [key for axis in sweep for key in _keys(axis)]
+    swept = [key for axis in sweep for key in keys_of(axis)]
     if not any(str(bounds) for bounds in expect.values()):
         raise ValueError(
             f"the search of {search.key} needs an [expect] that says what has to hold, such as "
