@@ -21,7 +21,10 @@ def message(seed):
 
 
 @pytest.mark.parametrize("transport", ["socket", "vxi11"])
-@pytest.mark.parametrize(("generator", "scope"), list(itertools.product(MAKERS, MAKERS)))
+@pytest.mark.parametrize(
+    ("generator", "scope"),
+    [pytest.param(a, b, marks=[pytest.mark.slow] * (a != b)) for a, b in itertools.product(MAKERS, MAKERS)],
+)
 def test_every_pair_matches_the_simulation(emulate, generator, scope, transport):
     scope = QUICK_SCOPES[scope] if transport == "vxi11" else scope  # its packets are small, so a deep record is slow
     emulator, file = emulate(generator=generator, scope=scope, transport=transport)
@@ -34,6 +37,7 @@ def test_every_pair_matches_the_simulation(emulate, generator, scope, transport)
     assert not emulator.output_on
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scope", MAKERS)
 def test_a_long_burst_is_read_whole_in_pages(emulate, scope):
     """Over VXI-11, whose packets are small, pyvisa-py would use up its timeout on one long read."""

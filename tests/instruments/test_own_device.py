@@ -1,6 +1,7 @@
 """A user's own device, from the least that one has to every optional part."""
 
 import re
+import signal
 import threading
 from dataclasses import replace
 
@@ -244,6 +245,21 @@ def test_ctrl_c_switches_off_and_an_off_that_fails_raises_the_alarm():
     ):
         device.off = lambda: raising(None)
         carried(bench)
+
+
+def test_a_signal_during_a_burst_waits_for_off_and_then_reaches_the_programs_own_handler():
+    def signalled(record):
+        signal.raise_signal(signal.SIGTERM)
+        hanging(record)
+
+    device = flawed(signalled, times=1)
+    before = signal.signal(signal.SIGTERM, lambda *arguments: device.calls.append("handled"))
+    try:
+        with Bench(wired(device)) as bench:
+            assert carried(bench).bit_errors == 0
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert re.fullmatch("off play (off )+handled (off )?play off", " ".join(device.calls))
 
 
 def test_the_device_never_sees_a_burst_over_the_limit():

@@ -125,7 +125,8 @@ def test_like_names_are_listed_with_their_systems(plug_in):
         Bench(plug_in(NAME)[1])
 
 
-def test_on_macos_an_input_of_zeros_names_the_microphones_permission(plug_in):
+def test_on_macos_an_input_of_zeros_names_the_microphones_permission(plug_in, monkeypatch):
+    monkeypatch.setattr("galvanic.instruments.capture.alignment._LONGEST_DELAY_S", 0.1)
     card, file = plug_in("core audio", "darwin")
     card.gain = 0.0
     assert "Privacy & Security, Microphone" in check_bench(file)[-1].message
