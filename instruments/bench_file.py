@@ -164,6 +164,11 @@ class BenchFile(Description):
         return file
 
     @property
+    def plays(self) -> bool:
+        """Whether it names anything that plays and records bursts, and not only a VNA or an ECG board."""
+        return bool(self.generator or self.scope or self.sound_card or self.device)
+
+    @property
     def undeclared(self) -> str:
         """What is assumed of a bare device object, or "" if the wiring was declared."""
         if not (self.device and self.device._is_undeclared and self.connected == "phantom"):

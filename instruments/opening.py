@@ -40,10 +40,12 @@ def _bound(port: DevicePort, devices: Factories, offered: Mapping[str, Any]) -> 
     if (factory := devices.get(keyword(port.name, devices))) is None:
         raise ValueError(
             f"device.name = {port.name!r} is not known. Choose from {', '.join(devices)}, or load the plug-in that "
-            "has it."
+            "has it with --plugin."
         )
     signature = inspect.signature(factory)
-    options = {key: value for key, value in offered.items() if key in signature.parameters} | (port.model_extra or {})
+    options = {key: value for key, value in offered.items() if key in signature.parameters}
+    # A bench file does not tell upper case from lower.
+    options |= {keyword(key, signature.parameters): value for key, value in (port.model_extra or {}).items()}
     try:
         signature.bind(**options)
     except TypeError as error:

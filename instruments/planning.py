@@ -24,17 +24,19 @@ class DoesNotFitError(ValueError):
         self.fitting = fitting
 
 
-def fit_bursts(link: Link, sample_rate_hz: float, max_samples: float) -> int:
+def fit_bursts(link: Link, sample_rate_hz: float, max_samples: float, frames: int = 1) -> int:
     """The `burst_symbols` with which the link's bursts take at most `max_samples` at this sample rate.
 
-    If its band or its shortest burst does not fit, the error names a carrier and a symbol rate that do.
+    If its band or a burst of so many `frames` does not fit, the error names a carrier and a symbol rate that do.
     """
     if not (0 < sample_rate_hz < math.inf and max_samples >= 1):
         raise ValueError(f"{max_samples:g} samples at {sample_rate_hz:g} Sa/s hold nothing. Give numbers above 0.")
-    return fit_bursts_within(link, WIDEST_BAND * sample_rate_hz, lambda *band: max_samples / sample_rate_hz)
+    return fit_bursts_within(link, WIDEST_BAND * sample_rate_hz, lambda *band: max_samples / sample_rate_hz, frames)
 
 
-def fit_bursts_within(link: Link, highest_hz: float, longest_s: Callable[[float, float], float]) -> int:
+def fit_bursts_within(
+    link: Link, highest_hz: float, longest_s: Callable[[float, float], float], frames: int = 1
+) -> int:
     """The same for a device whose longest burst depends on the carrier and the symbol rate."""
 
     def symbols(carrier_hz: float, symbol_rate_hz: float) -> int:
@@ -43,7 +45,7 @@ def fit_bursts_within(link: Link, highest_hz: float, longest_s: Callable[[float,
         # A burst is padded to a length that suits the FFT, and resampling may add a sample.
         room = min(0.999 * longest_s(carrier_hz, symbol_rate_hz) * symbol_rate_hz, 2 * link.burst_symbols)
         count = min(prev_fast_len(max(int(room), 1), real=True), link.burst_symbols)
-        return count if frames_within(link.modem, count) >= 1 else 0
+        return count if frames_within(link.modem, count) >= frames else 0
 
     if count := symbols(link.carrier_hz, link.symbol_rate_hz):
         return count
@@ -52,7 +54,8 @@ def fit_bursts_within(link: Link, highest_hz: float, longest_s: Callable[[float,
         problem += f"reaches {hertz(top_hz)}, and the device carries up to {hertz(highest_hz)}."
     else:
         held_s = longest_s(link.carrier_hz, link.symbol_rate_hz)
-        problem += f"needs more for one frame than the {held_s:.3g} s that the device's memory holds."
+        needed = "one frame" if frames == 1 else f"{frames} frames"
+        problem += f"needs more for {needed} than the {held_s:.3g} s that the device's memory holds."
     raise DoesNotFitError(problem, next((band for band in _nearest(link, highest_hz) if symbols(*band)), None))
 
 

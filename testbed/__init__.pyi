@@ -11,14 +11,16 @@ from .runs.runner import demo as demo
 from .runs.runner import plan as plan
 from .runs.runner import run as run
 from .tools.bench import calibrate_card as calibrate_card
-from .tools.bench import demodulate_capture as demodulate_capture
-from .tools.bench import emulate_bench as emulate_bench
-from .tools.bench import export_burst as export_burst
+from .tools.bench import check_bench as check_bench
+from .tools.bench import check_device as check_device
 from .tools.bench import measure_channel as measure_channel
 from .tools.bench import record_ecg as record_ecg
 from .tools.bench import record_interference as record_interference
+from .tools.bursts import demodulate_capture as demodulate_capture
+from .tools.bursts import export_burst as export_burst
 from .tools.channel import channel_range as channel_range
 from .tools.channel import channel_response as channel_response
+from .tools.emulation import emulate_bench as emulate_bench
 from .tools.fitting import fit as fit
 from .tools.gallery import calibrate as calibrate
 from .tools.gallery import enroll as enroll
@@ -36,4 +38,4 @@ from .tools.plugins import PluginEntry as PluginEntry
 from .tools.plugins import list_plugins as list_plugins
 from .tools.templates import Calibration as Calibration
 from .tools.templates import Match as Match
-from .transport.bench import load_bench as load_bench
+from .transport.devices import load_bench as load_bench

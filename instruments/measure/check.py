@@ -44,7 +44,7 @@ def check_bench(
 ) -> list[Finding]:
     """A finding for each instrument and for the signal path. The arguments are those of `Bench`."""
     file, findings = BenchFile.of(file), list[Finding]()
-    if file.generator or file.scope or file.sound_card or file.device:
+    if file.plays:
         opened = partial(Bench, file, person_confirmed=person_confirmed, record=record, devices=devices)
         findings += _caught(
             "sound card" if file.sound_card else "device" if file.device else "bench", _check_path(opened)

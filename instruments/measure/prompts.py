@@ -77,12 +77,9 @@ class Operator:
 
 
 def _placing(channel: Channel) -> str:
-    body, pads = channel.body, channel.electrodes
+    body = channel.body
     lengths = " + ".join(f"{segment.length_cm:g}" for segment in body.segments)
     return (
         f"Place the electrodes on a path of {body.path_cm:g} cm (arm + wrist + palm: {lengths}; arm radius "
-        f"{body.arm.radius_cm:g} cm), with {pads.contact} {pads.side_mm:g} mm pads {pads.spacing_mm:g} mm apart."
+        f"{body.arm.radius_cm:g} cm), with {channel.electrodes}."
     )
-
-
-Attendant = Operator  # its earlier name, which testbed/ still imports

@@ -8,11 +8,10 @@ from scipy import fft
 
 from ...channel.waveform import Array, fast_length
 from ..bench_file import BenchFile, SoundCardPort
-from ..device import WIDEST_BAND, Input, Record
+from ..device import Input, Record
 from ..errors import InstrumentError
 from .streams import Streams
 
-USABLE_SHARE = WIDEST_BAND
 _LONGEST_S, _FULL, _RINGING_S = 4.0, 0.995, 0.02
 _FLAT = "The sound card is flat, and has the bench file's full scales, since no loop-back was measured."
 _CALIBRATED = "The sound card's levels are those of its loop-back, and its output has the bench file's full scale."

@@ -3,6 +3,8 @@
 import contextlib
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,7 +15,7 @@ from .common import Changes, ConfirmPerson, SettingsFile, SettingsOption, change
 
 app = new_group("Check, use or emulate a lab bench. Read docs/bench.md before wiring anything.")
 Bench = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench file.")]
-Maker = Literal["keysight", "rigol", "siglent"]
+Dialogue = Annotated[Path | None, typer.Option(metavar="FILE", help="Save what was said, for a bug report.")]
 
 
 def _output(kind: str) -> Any:
@@ -25,8 +27,11 @@ def emulate(
     write: Annotated[Path, typer.Option(metavar="FILE.toml", help="The bench file to write once it is up.")],
     file: SettingsFile = None,
     changes: Changes = None,
-    generator: Maker = "keysight",
-    scope: Literal["keysight", "rigol", "siglent", "keysight-small"] = "rigol",
+    generator: Literal["keysight", "rigol", "siglent"] = "keysight",
+    scope: Literal["keysight", "rigol", "siglent", "keysight-small", "rigol-dho"] = "rigol",
+    device: Annotated[
+        Literal["red-pitaya", "red-pitaya-gen2"] | None, typer.Option(help="In place of the generator and the scope.")
+    ] = None,
     vna: Literal["v2", "text", "old-text"] = "v2",
     transport: Annotated[
         Literal["socket", "vxi11"], typer.Option(help="Serve ::SOCKET addresses, or ::INSTR ones.")
@@ -40,7 +45,7 @@ def emulate(
     from ..experiment.documents import settings_text
 
     check_replaceable(write, "[emulator]")
-    instruments = {"generator": generator, "scope": scope, "vna": vna, "transport": transport}
+    instruments = {"generator": generator, "scope": scope, "device": device, "vna": vna, "transport": transport}
     sensor = None if current_sensor == "none" else current_sensor
     with testbed.emulate_bench(file, changes_from(changes), current_sensor=sensor, **instruments) as bench:
         write_atomically(
@@ -54,20 +59,25 @@ def emulate(
 
 
 @app.command()
-def check(
-    bench: Bench,
-    dialogue: Annotated[Path | None, typer.Option(metavar="FILE", help="Save what was said, for a bug report.")] = None,
-    confirm_person: ConfirmPerson = False,
-) -> None:
+def check(bench: Bench, dialogue: Dialogue = None, confirm_person: ConfirmPerson = False) -> None:
     """Identify each instrument, send a small tone, and say what is wrong."""
-    from ...instruments import check_bench
+    _show_findings(partial(testbed.check_bench, bench, person_confirmed=confirm_person), dialogue)
+
+
+@app.command()
+def contract(bench: Bench, dialogue: Dialogue = None) -> None:
+    """Hold a device to the contract that the shipped ones pass, through a phantom or an attenuator."""
+    _show_findings(partial(testbed.check_device, bench), dialogue)
+
+
+def _show_findings(find: Callable[..., list[Any]], dialogue: Path | None) -> None:
     from ...pipeline.storage import check_replaceable, write_atomically
 
-    file, lines = testbed.load_bench(bench), ["# The dialogue of galvanic bench check"]
+    lines = ["# The dialogue of galvanic bench check"]
     if dialogue:
         check_replaceable(dialogue, lines[0])
     try:
-        findings = check_bench(file, person_confirmed=confirm_person, record=lines.append)
+        findings = find(record=lines.append)
     finally:
         if dialogue:
             write_atomically(dialogue, "\n".join(lines) + "\n")
@@ -85,12 +95,10 @@ def measure(
     ] = "auto",
     low: Annotated[
         float | None,
-        typer.Option(
-            metavar="HZ", help="By default 50e3 with a VNA, 10e3 with a generator, and 1e3 with a sound card."
-        ),
+        typer.Option(metavar="HZ", help="By default 50e3 with a VNA, or else 10e3, or 1e3 on a slow device."),
     ] = None,
     high: Annotated[
-        float | None, typer.Option(metavar="HZ", help="By default 1e6, or all that a sound card carries.")
+        float | None, typer.Option(metavar="HZ", help="By default 1e6, or all that the device carries.")
     ] = None,
     swap: Annotated[bool, typer.Option(help="Ask for the two pairs' leads to be swapped, and measure both.")] = True,
     settings: SettingsOption = None,
@@ -172,6 +180,12 @@ def export(
     out: Annotated[Path, _output("csv")],
     start: Annotated[float, typer.Option(min=0, help="Seconds into the recording.")] = 0.0,
     seconds: Annotated[float, typer.Option(min=0)] = 10.0,
+    output_rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The generator's sample rate. By default, one that suits.")
+    ] = None,
+    max_samples: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="What the generator's memory holds.")
+    ] = None,
     settings: SettingsOption = None,
     changes: Changes = None,
     confirm_person: ConfirmPerson = False,
@@ -180,7 +194,12 @@ def export(
     """Write a burst to play by hand, on instruments that have no driver."""
     _keep(out, out.with_suffix(".sent"))
     ecg = testbed.read_ecg(file, options).between(start, start + seconds)
-    sent = testbed.export_burst(ecg, bench, out, settings, changes_from(changes), person_confirmed=confirm_person)
+    how: dict[str, Any] = {
+        "sample_rate_hz": output_rate,
+        "max_samples": max_samples,
+        "person_confirmed": confirm_person,
+    }
+    sent = testbed.export_burst(ecg, bench, out, settings, changes_from(changes), **how)
     print(out, sent, sep="\n")
 
 

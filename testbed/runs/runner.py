@@ -24,8 +24,8 @@ from .tasks import Job
 from .workers import Request, by_data
 
 if TYPE_CHECKING:
-    from ...instruments import BenchFile
     from ...instruments.measure.prompts import Ask
+    from ..transport.devices import BenchSource
 
 log = logging.getLogger("galvanic")
 PathLike = str | os.PathLike[str]
@@ -38,7 +38,7 @@ def run(
     out: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
-    bench: "PathLike | BenchFile | None" = None,
+    bench: "BenchSource | None" = None,
     person_confirmed: bool = False,
     ask: "Ask" = wait_for_enter,
     replay: PathLike | None = None,
@@ -46,9 +46,9 @@ def run(
 ) -> Run:
     """Run a settings file, or a mapping like one, with `changes` by dotted key. The same call resumes it.
 
-    It takes `jobs` cores, or by default those that the process is allowed and the work can use. With `bench`,
-    instruments are the medium, and `ask` tells the operator when to move the electrodes. With `replay`, the
-    captures of that run folder are. `plugins` are loaded for the run.
+    It takes `jobs` cores, or by default those that the process is allowed and the work can use. With `bench`, a bench
+    file or a device object, instruments are the medium, and `ask` tells the operator when to move the electrodes. With
+    `replay`, the captures of that run folder are. `plugins` are loaded for the run.
 
     Bad input raises ValueError before any point is started.
     """
@@ -73,7 +73,7 @@ def _carry_out(experiment: Experiment, backend: Backend, request: Request, out: 
     samples = sum(inputs.split.probe_samples for _, inputs in inputs_of(by_data(points, pending)))
     with (
         request.workers(points, pending, samples * math.ceil(usual_tasks(experiment) / 2)) as workers,
-        folder.locked(),  # first, since connecting resets instruments that another run may be using_plugins
+        folder.locked(),  # first, since connecting resets instruments that another run may be using
         backend.connected(folder.path, experiment.every_setting) as medium,
     ):
         folder.set_medium(medium)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...channel import EQUALIZERS, Channel, Link
+from ...instruments import DEVICES
 from ...pipeline.beats.finding import find_beats
 from ...pipeline.data.synthesis import synthetic_cohort
 from ...pipeline.ecg import Array, Ecg
@@ -37,13 +38,14 @@ def list_plugins(
     with using_plugins(plugins):
         options = load_experiment(settings, changes).points[0].settings.options
         tables = {kind: entries(KINDS[kind].table, shipped_factories(kind)) for kind in KINDS}
-        tables |= {"device": entries("DEVICES", {}), "reader": entries("READERS", {})}
+        tables |= {"device": entries("DEVICES", DEVICES), "reader": entries("READERS", {})}
         found = []
         for kind, table in tables.items():
             for name, (factory, plugin) in table.items():
                 defaults = {
                     key: None if own is inspect.Parameter.empty else own
                     for key, own in (options_of(factory) or {}).items()
+                    if not (kind == "device" and key == "dialogue")  # which the bench passes, and no file can
                 }
                 is_checked = check and plugin and kind in KINDS
                 problem = _problem(Method(kind, name, options.get(name, {}), plugin)) if is_checked else None

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from .backend import Backend
 
 if TYPE_CHECKING:
-    from ...instruments import BenchFile
     from ...instruments.measure.prompts import Ask
+    from .devices import BenchSource
 
 log = logging.getLogger("galvanic")
 
@@ -25,16 +25,18 @@ def wait_for_enter(instruction: str) -> None:
 
 
 def choose_backend(
-    bench: "str | os.PathLike[str] | BenchFile | None" = None,
+    bench: "BenchSource | None" = None,
     replay: str | os.PathLike[str] | None = None,
     person_confirmed: bool = False,
     ask: "Ask" = wait_for_enter,
 ) -> Backend:
     # Imported here, so that a simulation does not wait for the instruments' libraries.
-    if bench and replay:
+    bench = None if bench == "" else bench  # a device object may well be falsy
+    if bench is not None and replay:
         raise ValueError("of --bench and --replay, choose one.")
-    if bench:
-        from .bench import BenchBackend, load_bench
+    if bench is not None:
+        from .bench import BenchBackend
+        from .devices import load_bench
 
         return BenchBackend(load_bench(bench), person_confirmed, ask)
     if replay:

@@ -3,7 +3,6 @@
 import contextlib
 import hmac
 import logging
-import os
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,14 +12,11 @@ from typing import Any
 
 from ...channel import Channel, FrontEnd, Link
 from ...channel.link.link import Burst, BurstMedium
-from ...instruments import BenchFile, InstrumentError, OutputUnconfirmedError, UnsafeError, open_bench
-from ...instruments.measure.prompts import Ask, Attendant
-from ...instruments.roles import OpenBench
+from ...instruments import Bench, BenchFile, InstrumentError, OutputUnconfirmedError, UnsafeError, describe_sounding
+from ...instruments.measure.prompts import Ask, Operator
 from ...instruments.safety.interlock import check_confirmed
 from ...pipeline.ecg import Recording
 from ...pipeline.progress import spoken_time
-from ..experiment.checking import checked
-from ..experiment.documents import read_toml
 from ..experiment.settings import Settings
 from ..experiment.sweeps import Experiment, Source, load_experiment
 from ..point.conditions import Conditions
@@ -30,17 +26,14 @@ from ..point.transmitter import build_link
 from ..point.transport import OpenTransport, occasion_of
 from .backend import Backend, Reach
 from .captures import UNMEASURED_CURRENT, Captures, MeasuredTransport, Recorded, sending_key
+from .devices import device_identity, open_bench
+from .devices import load_bench as load_bench
 from .drive import check_burst, driven_into, flowed_ma
 from .stored import Capture, unmeasured
 
 log = logging.getLogger("galvanic")
 _SOURCE = "front_end.source_ohm"
 _OF_THE_RECEIVER = [f"front_end.{name}" for name in FrontEnd.model_fields if name != "source_ohm"]
-
-
-def load_bench(source: str | os.PathLike[str] | BenchFile) -> BenchFile:
-    """Read and check a bench file."""
-    return source if isinstance(source, BenchFile) else checked(BenchFile, read_toml(Path(source)), f"in {source}, ")
 
 
 class BenchBackend(Backend):
@@ -51,10 +44,11 @@ class BenchBackend(Backend):
     def __init__(self, file: BenchFile, person_confirmed: bool, ask: Ask) -> None:
         super().__init__()
         check_confirmed(file, person_confirmed)
-        self.identity = file.model_dump()
+        self._device_identity = device_identity(file)
+        self.identity = file.model_dump(mode="json") | self._device_identity
         self._file = file
         self._person_confirmed = person_confirmed
-        self._attendant = Attendant(file, ask)
+        self._operator = Operator(file, ask)
 
     def experiment(self, settings: Source, changes: Mapping[str, Any] | None) -> Experiment:
         """The bench's own resistance takes the place of the setting."""
@@ -72,13 +66,12 @@ class BenchBackend(Backend):
 
     @contextlib.contextmanager
     def connected(self, folder: Path | None, points: Sequence[Settings]) -> Iterator[dict[str, Any]]:
-        with open_bench(self._file, person_confirmed=self._person_confirmed) as bench:
-            if self._file.emulator and not bench.is_emulated:
-                raise ValueError("the bench file has an [emulator], but its instruments are real. Remove that section.")
-            self._station = _Station(bench, self._attendant, Captures(folder) if folder else None, points)
+        with open_bench(self._file, self._person_confirmed) as bench:
+            self._station = _Station(bench, self._operator, Captures(folder) if folder else None, points)
             with contextlib.closing(self._station):
                 medium = "emulated" if bench.is_emulated else "real"
-                yield {"medium": medium, "instruments": bench.identities, "bench": self._file.model_dump()}
+                instruments = bench.identities | self._device_identity
+                yield {"medium": medium, "instruments": instruments, "bench": self._file.model_dump(mode="json")}
 
     def plan(self, points: Iterable[tuple[Settings, Inputs]]) -> None:
         """Check every burst of the run before the first is played, and say how long it will take."""
@@ -89,7 +82,10 @@ class BenchBackend(Backend):
             if sending_key(settings) not in planned:
                 planned.add(sending_key(settings))
                 transport = _BenchTransport(self._station, settings, inputs)
-                costs += [bench.cost(burst.waveform) for burst in transport.checked_bursts(transport.link())]
+                own = [bench.cost(burst.waveform) for burst in transport.checked_bursts(transport.link())]
+                costs += own
+                if own:
+                    transport.announce_sounding()
         seconds = sum(cost.seconds for cost in costs)
         megabytes = sum(cost.bytes for cost in costs) / 1e6
         where = " on real hardware (this bench is emulated)" if bench.is_emulated else ""
@@ -105,13 +101,12 @@ class BenchBackend(Backend):
 class _Station:
     """A connected bench, where its electrodes are, and what it has captured."""
 
-    def __init__(
-        self, bench: OpenBench, attendant: Attendant, captures: Captures | None, points: Sequence[Settings]
-    ) -> None:
+    def __init__(self, bench: Bench, operator: Operator, captures: Captures | None, points: Sequence[Settings]) -> None:
         self.bench = bench
         self.captures = captures
         self.secret = secrets.token_bytes(32)
-        self._attendant = attendant
+        self.announced: set[str] = set()
+        self._operator = operator
         self._electrodes_move = len({(point.channel().body, point.electrodes) for point in points}) > 1
         self._placement: object = None
 
@@ -120,14 +115,14 @@ class _Station:
         emulated = self.bench.file.emulator is not None
         placement = channel if emulated else (channel.body, channel.electrodes)
         if placement != self._placement and (emulated or self._electrodes_move):
-            self._attendant.place(channel)
+            self._operator.place(channel)
         self._placement = placement
 
     def close(self) -> None:
         """Give an emulated bench its own body back, so that the next command does not depend on this run."""
         if self.bench.file.emulator and self._placement:
             with contextlib.suppress(InstrumentError):
-                self._attendant.restore_emulated_body()
+                self._operator.restore_emulated_body()
 
 
 class _BenchTransport(MeasuredTransport):
@@ -172,15 +167,27 @@ class _BenchTransport(MeasuredTransport):
             bursts = link.bursts(ecg.samples, self.conditions.fading(recording), keyed)
             for number, burst in enumerate(bursts):
                 if not (self._setup and self._setup.file(recording.name, number).exists()):
-                    check_burst(self._station.bench.file, self._settings, burst.waveform)
+                    self._check(burst)
                     yield burst
 
+    def announce_sounding(self) -> None:
+        """Tell a person's operator, once, of the tones that come before the link's own bursts."""
+        file, announced = self._station.bench.file, self._station.announced
+        is_sounded = file.connected == "person" and UNMEASURED_CURRENT not in self.assumed
+        if is_sounded and (sentence := describe_sounding(file, self._link)) not in announced:
+            announced.add(sentence)
+            log.warning("%s", sentence)
+
+    def _check(self, burst: Burst) -> None:
+        bench = self._station.bench
+        check_burst(bench.file, bench.vpp_range, self._settings, burst.waveform)
+
     def _play(self, burst: Burst) -> Capture:
-        check_burst(self._station.bench.file, self._settings, burst.waveform)
-        trace = self._station.bench.capture(burst.waveform)
-        if trace.current is None:
-            return Capture(trace, unmeasured(burst))
-        return Capture(trace, replace(burst, current_ma=flowed_ma(trace.current, burst.waveform)))
+        self._check(burst)
+        record = self._station.bench.capture(burst.waveform)
+        if record.current is None:
+            return Capture(record, unmeasured(burst))
+        return Capture(record, replace(burst, current_ma=flowed_ma(record.current, burst.waveform)))
 
     @cached_property
     def _driven_link(self) -> Link:
@@ -189,11 +196,12 @@ class _BenchTransport(MeasuredTransport):
         self._station.place(self._settings.channel())
         if UNMEASURED_CURRENT in self.assumed:
             return self._link
-        link = driven_into(self._link, *bench.drive_admittance_s(self._link.band))
+        self.announce_sounding()  # a live stream has no plan
+        link = driven_into(self._link, *bench.drive_admittance_s(self._link.band, self._link))
         try:
             for _ in self.checked_bursts(link):  # the plan had only the model to go by
                 pass
-        except (UnsafeError, ValueError) as error:
-            reason = str(error).removesuffix(" Nothing was sent.")
-            raise UnsafeError(f"with the input impedance that was measured, {reason} It was not sent.") from None
+        except UnsafeError as error:
+            reason = f"with the input impedance that was measured, {error.reason}"
+            raise UnsafeError(reason, "It was not sent.") from None
         return link

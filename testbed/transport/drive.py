@@ -11,29 +11,29 @@ from ...channel.link.burst import ROLL_OFF, SAMPLES_PER_SYMBOL
 from ...channel.link.link import samples_on
 from ...channel.response import REFERENCE_OHM, hertz
 from ...channel.waveform import Array
-from ...instruments import BenchFile
-from ...instruments.bench import playing_rate_hz
-from ...instruments.roles import Trace
+from ...instruments import BenchFile, Record, UnsafeError
+from ...instruments.planning import playing_rate_hz
 from ...instruments.safety.interlock import check_current
 from ..experiment.settings import Settings
 
 _PEAK_ALLOWANCE = 1.3  # the true peak lies between the envelope's samples
 
 
-def check_burst(file: BenchFile, settings: Settings, volts: Waveform) -> None:
+def check_burst(file: BenchFile, vpp_range: tuple[float, float], settings: Settings, volts: Waveform) -> None:
     """Refuse, in the words of the settings, what the interlock would refuse in the middle of a run."""
     key, level = settings.link.level
     check_current(file, volts, f"{key} = {level:g} at {hertz(settings.link.carrier_hz)}")
-    lowest_vpp, highest_vpp = file.vpp_range
+    lowest_vpp, highest_vpp = vpp_range
     size = np.abs(volts.samples).max()
     if not lowest_vpp <= 2 * 2**0.5 * size <= highest_vpp / _PEAK_ALLOWANCE:  # near a bound: look closely
         real = to_passband(volts, playing_rate_hz(volts.carrier_hz, volts.sample_rate_hz))
         needed_vpp = 2 * float(np.abs(real.samples).max())
         if not lowest_vpp <= needed_vpp <= highest_vpp:
             nearest = level * np.clip(needed_vpp, 1.2 * lowest_vpp, highest_vpp / 1.2) / needed_vpp
-            raise ValueError(
+            raise UnsafeError(
                 f"{key} = {level:g} takes {needed_vpp:.3g} Vpp on this body, and the bench gives "
-                f"{lowest_vpp:g} to {highest_vpp:g}. Try about {nearest:.2g}. Nothing was sent."
+                f"{lowest_vpp:g} to {highest_vpp:g}. Try about {nearest:.2g}.",
+                "Nothing was sent.",
             )
 
 
@@ -48,7 +48,7 @@ def driven_into(link: Link, frequency_hz: Array, admittance_s: Array) -> Link:
     return replace(link, body=body, design=link.design or model)
 
 
-def flowed_ma(current: Trace, burst: Waveform) -> float:
+def flowed_ma(current: Record, burst: Waveform) -> float:
     """The rms of a burst's measured current while it was on, less the scope's noise in its band."""
     envelope = to_baseband(current.volts(), burst.carrier_hz, burst.sample_rate_hz).samples
     power = np.abs(fft.fft(envelope)).astype(float) ** 2 / len(envelope)

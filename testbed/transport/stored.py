@@ -14,45 +14,45 @@ from ...channel.link.burst import Layout
 from ...channel.link.delivery import Arrival, Sent
 from ...channel.link.link import Burst
 from ...channel.link.modems import Modem
-from ...instruments.roles import Trace
+from ...instruments import Record
 from ...pipeline.data.protocols import EcgSegment, Split
 from ...pipeline.ecg import Array, Ecg, Recording
 from ...pipeline.storage import load_arrays, save_arrays
 
-_TRACE_METADATA = ("volts_per_code", "zero_v", "sample_rate_hz", "clipped", "settings")
+_CAPTURE_METADATA = ("volts_per_code", "zero_v", "sample_rate_hz", "clipped", "settings")
 _SENT_FIGURES = ("volts_per_symbol", "margin_db", "airtime_s", "current_ma", "energy_j")
 _RECORDING_METADATA = tuple(field.name for field in dataclasses.fields(Recording) if field.name != "ecg")
 
 
 class Capture(NamedTuple):
-    trace: Trace
+    record: Record
     sent: Sent
 
     def arrival(self, burst: Burst) -> Arrival:
         """With the record as an envelope like the burst's."""
         like = burst.waveform
-        return Arrival(self.sent, to_baseband(self.trace.volts(), like.carrier_hz, like.sample_rate_hz))
+        return Arrival(self.sent, to_baseband(self.record.volts(), like.carrier_hz, like.sample_rate_hz))
 
 
 def save_capture(path: Path, capture: Capture) -> None:
-    trace, sent = capture
-    arrays = {"codes": trace.codes, "symbols": as_pairs(sent.symbols)}
-    metadata = {**_trace_metadata(trace), "sent": sent_metadata(sent)}
-    if trace.current:
-        arrays["current_codes"] = trace.current.codes
-        metadata["current"] = _trace_metadata(trace.current)
+    record, sent = capture
+    arrays = {"codes": record.codes, "symbols": as_pairs(sent.symbols)}
+    metadata = {**_record_metadata(record), "sent": sent_metadata(sent)}
+    if record.current:
+        arrays["current_codes"] = record.current.codes
+        metadata["current"] = _record_metadata(record.current)
     save_arrays(path, "capture", arrays, metadata)
 
 
 def load_capture(path: Path, burst: Burst) -> Capture:
     """Version 1 does not say what was sent, so there it is `burst`."""
     arrays, metadata = load_arrays(path, "capture")
-    trace = _trace(arrays["codes"], metadata)
+    record = _record(arrays["codes"], metadata)
     if "current" in metadata:
-        trace = dataclasses.replace(trace, current=_trace(arrays["current_codes"], metadata["current"]))
+        record = dataclasses.replace(record, current=_record(arrays["current_codes"], metadata["current"]))
     if "sent" not in metadata:
-        return Capture(trace, unmeasured(burst))
-    return Capture(trace, sent_from(arrays["symbols"], metadata["sent"], burst.layout.modem))
+        return Capture(record, unmeasured(burst))
+    return Capture(record, sent_from(arrays["symbols"], metadata["sent"], burst.layout.modem))
 
 
 def unmeasured(sent: Sent) -> Sent:
@@ -127,12 +127,12 @@ def from_pairs(pairs: Array) -> Array:
     return pairs[..., 0] + 1j * pairs[..., 1]
 
 
-def _trace_metadata(trace: Trace) -> dict[str, Any]:
-    return {name: getattr(trace, name) for name in _TRACE_METADATA}
+def _record_metadata(record: Record) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in _CAPTURE_METADATA}
 
 
-def _trace(codes: Array, metadata: Mapping[str, Any]) -> Trace:
-    return Trace(codes, **{name: metadata[name] for name in _TRACE_METADATA})
+def _record(codes: Array, metadata: Mapping[str, Any]) -> Record:
+    return Record(codes, **{name: metadata[name] for name in _CAPTURE_METADATA})
 
 
 def _recording_metadata(recording: Recording) -> dict[str, Any]:
