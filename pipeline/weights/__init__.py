@@ -1,16 +1,22 @@
 """The shipped weights, which `galvanic train` rebuilds, and a user's own."""
 
 import hashlib
+import logging
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from ..storage import load_arrays
 
+log = logging.getLogger("galvanic")
 GENERATION = 2  # of the networks' design, which every trained file records
-_SHIPPED = Path(__file__).parent
+SHIPPED = Path(__file__).parent
 _EMBEDDING_METHODS = ("embedding-fixed", "cosine", "lattice")
+_chosen: ContextVar[Path | None] = ContextVar("weights", default=None)
 
 
 @dataclass(frozen=True)
@@ -21,18 +27,47 @@ class WeightsFile:
     sha256: str
 
 
+def weights_folder() -> Path:
+    """The folder whose weights come before the shipped ones: that of `using_weights`, or else GALVANIC_WEIGHTS."""
+    folder = _chosen.get() or Path(os.environ.get("GALVANIC_WEIGHTS") or SHIPPED)
+    if not folder.is_dir():
+        _warn_of_missing(folder)
+    return folder
+
+
+@contextmanager
+def using_weights(folder: Path | None) -> Iterator[None]:
+    """Take the weights from `folder` for the work inside the block. With None, those in use stay."""
+    token = _chosen.set(folder or _chosen.get())
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def find_weights(made_the_file: Callable[[], bool]) -> Path | None:
+    """The folder of the weights that a stored file was made with, or None if they are not at hand.
+
+    `made_the_file` is asked under the weights in use, and then under the shipped ones, which are always there.
+    """
+    for folder in (weights_folder(), SHIPPED):
+        with using_weights(folder):
+            if made_the_file():
+                return folder
+    return None
+
+
 def current_weights(name: str) -> WeightsFile:
-    """A user's own weights, from the folder that GALVANIC_WEIGHTS names, come before the shipped ones."""
     return own_weights(name) or shipped_weights(name)
 
 
 def own_weights(name: str) -> WeightsFile | None:
-    folder = os.environ.get("GALVANIC_WEIGHTS")
-    return _identified(path) if folder and (path := Path(folder, f"{name}.safetensors")).is_file() else None
+    path = weights_folder() / f"{name}.safetensors"
+    return _identified(path) if path.parent != SHIPPED and path.is_file() else None
 
 
 def shipped_weights(name: str) -> WeightsFile:
-    return _identified(_SHIPPED / f"{name}.safetensors")
+    return _identified(SHIPPED / f"{name}.safetensors")
 
 
 def trained_on(name: str) -> frozenset[str]:
@@ -41,10 +76,15 @@ def trained_on(name: str) -> frozenset[str]:
 
     base = name.removesuffix("-1")
     weights = "embedding" if base in _EMBEDDING_METHODS else base
-    if not (_SHIPPED / f"{weights}.safetensors").is_file():
+    if not (SHIPPED / f"{weights}.safetensors").is_file():
         return frozenset()
     file = first_weights(weights) if base != name or has_own_first_weights() else current_weights(weights)
     return frozenset(load_arrays(file.path, "weights")[1].get("people", ()))
+
+
+@cache
+def _warn_of_missing(folder: Path) -> None:
+    log.warning("GALVANIC_WEIGHTS names %s, which is no folder, so the shipped weights are used", folder)
 
 
 def _identified(path: Path) -> WeightsFile:
