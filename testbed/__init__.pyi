@@ -22,11 +22,13 @@ from .tools.channel import channel_range as channel_range
 from .tools.channel import channel_response as channel_response
 from .tools.emulation import emulate_bench as emulate_bench
 from .tools.fitting import fit as fit
-from .tools.gallery import calibrate as calibrate
-from .tools.gallery import enroll as enroll
-from .tools.gallery import forget_updates as forget_updates
-from .tools.gallery import identify as identify
-from .tools.gallery import verify as verify
+from .tools.gallery.commands import calibrate as calibrate
+from .tools.gallery.commands import enroll as enroll
+from .tools.gallery.commands import forget_updates as forget_updates
+from .tools.gallery.commands import identify as identify
+from .tools.gallery.commands import verify as verify
+from .tools.gallery.cosine import Calibration as Calibration
+from .tools.gallery.cosine import Match as Match
 from .tools.inspection import inspect_file as inspect_file
 from .tools.key_files import enroll_key as enroll_key
 from .tools.key_files import recover_key as recover_key
@@ -36,6 +38,4 @@ from .tools.key_populations import load_key_population as load_key_population
 from .tools.live.authenticate import live as live
 from .tools.plugins import PluginEntry as PluginEntry
 from .tools.plugins import list_plugins as list_plugins
-from .tools.templates import Calibration as Calibration
-from .tools.templates import Match as Match
 from .transport.devices import load_bench as load_bench

@@ -11,8 +11,8 @@ from galvanic.pipeline.data.protocols import split_recordings
 from galvanic.pipeline.receiver import Receiver
 from galvanic.pipeline.scoring.intervals import pair_rate, rate
 from galvanic.pipeline.scoring.scores import Scores
+from galvanic.testbed.tools.gallery.cosine import Gallery, Template
 from galvanic.testbed.tools.recordings import received_beats, usable_ecg, vectors_of
-from galvanic.testbed.tools.templates import Gallery, Template
 
 RNG = np.random.default_rng(1)
 recordings_of = functools.cache(load_database)

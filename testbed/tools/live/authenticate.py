@@ -15,7 +15,7 @@ from ....pipeline.weights import GENERATION
 from ...experiment.settings import SENDING
 from ...experiment.sweeps import Source, one_point
 from ...files import ReadOptions, read_ecg
-from ..gallery import enrolled_ecg
+from ..gallery.commands import enrolled_ecg
 from ..recordings import PathLike, received_beats
 from .lines import pieces_of, text_rows
 from .seconds import in_real_time, seconds_of, with_stalls_as_gaps

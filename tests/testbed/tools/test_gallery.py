@@ -9,11 +9,11 @@ from galvanic.pipeline import IDENTIFIERS, Ecg, load_database, synthetic_cohort
 from galvanic.pipeline.data.protocols import split_recordings
 from galvanic.pipeline.receiver import Receiver
 from galvanic.testbed import calibrate, enroll, forget_updates, identify, verify
-from galvanic.testbed.tools import gallery_files
 from galvanic.testbed.tools.bench import write_series
-from galvanic.testbed.tools.gallery_files import load_gallery
+from galvanic.testbed.tools.gallery import files as gallery_files
+from galvanic.testbed.tools.gallery.cosine import Calibration, Gallery, Template
+from galvanic.testbed.tools.gallery.files import load_gallery
 from galvanic.testbed.tools.recordings import usable_ecg, vectors_of
-from galvanic.testbed.tools.templates import Calibration, Gallery, Template
 
 COHORT = synthetic_cohort(10, 4)
 
@@ -31,7 +31,7 @@ def path(tmp_path):
 def test_a_gallery_outlives_a_change_of_weights(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(gallery_files, "weights_version", lambda identifier: "older")
-        patch.setattr("galvanic.testbed.tools.gallery.vectors_of", lambda ecg, identifier: np.eye(2))
+        patch.setattr("galvanic.testbed.tools.gallery.commands.vectors_of", lambda ecg, identifier: np.eye(2))
         enroll(tmp_path / "g", "ann", ecg_of(0))
     assert identify(tmp_path / "g", ecg_of(0, 20))[0].accepted
 

@@ -6,16 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers.embedding import Cosine
-from ...pipeline.progress import track
-from ...pipeline.scoring.open_set import people_needed
-from ...pipeline.storage import locked
-from ..files import ReadOptions, read_folder
-from ..files.errors import FLAGS
-from .gallery_files import load_gallery, save_gallery
-from .recordings import EcgSource, PathLike, usable_ecg, vectors_of
-from .templates import (
+from ....pipeline.ecg import Array, Ecg
+from ....pipeline.identifiers.embedding import Cosine
+from ....pipeline.progress import track
+from ....pipeline.scoring.open_set import people_needed
+from ....pipeline.storage import locked
+from ...files import ReadOptions, read_folder
+from ...files.errors import FLAGS
+from ..recordings import EcgSource, PathLike, usable_ecg, vectors_of
+from .cosine import (
     DEFAULT_FALSE_ACCEPT_PCT,
     Calibration,
     Gallery,
@@ -25,6 +24,7 @@ from .templates import (
     is_among,
     polarity_aligned,
 )
+from .files import load_gallery, save_gallery
 
 log = logging.getLogger("galvanic")
 _LOWEST_PCT, _HIGHEST_PCT = 0.001, 50

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers import current_embedder
-from ...pipeline.identifiers.embedding import Cosine
-from ...pipeline.scoring.open_set import safe_threshold
+from ....pipeline.ecg import Array, Ecg
+from ....pipeline.identifiers import current_embedder
+from ....pipeline.identifiers.embedding import Cosine
+from ....pipeline.scoring.open_set import safe_threshold
 
 DEFAULT_FALSE_ACCEPT_PCT = 1.0
 _MOST_LEARNED = 5

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ...pipeline.ecg import Array, Ecg
-from ...pipeline.identifiers.embedding import Cosine
-from ...pipeline.storage import load_arrays, save_arrays
-from ..legacy import biometrics as version_1
-from .recordings import vectors_of
-from .templates import Calibration, Gallery, Template, current_identifier
+from ....pipeline.ecg import Array, Ecg
+from ....pipeline.identifiers.embedding import Cosine
+from ....pipeline.storage import load_arrays, save_arrays
+from ...legacy import biometrics as version_1
+from ..recordings import vectors_of
+from .cosine import Calibration, Gallery, Template, current_identifier
 
 log = logging.getLogger("galvanic")
 

@@ -1,0 +1,1 @@
+"""Galleries: enrol people from single recordings, and verify or identify them later."""
