@@ -1,4 +1,4 @@
-"""Linkage attacks on two helper files, each opened with a guess at its secret: are they one person's?
+"""Linkage attacks on several helper files, each opened with a guess at its secret: are they one person's?
 
 A positive test confirms the guess and links the files, without computing a check value.
 """
@@ -6,17 +6,16 @@ A positive test confirms the guess and links the files, without computing a chec
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
 from galvanic.pipeline.ecg import Array
-from galvanic.pipeline.identifiers.embedding.encoders import unit
-from galvanic.pipeline.keys import e8
-from galvanic.pipeline.keys.attacks.lattices import Density, likely_points, log_shell
-from galvanic.pipeline.keys.population import directions
+from galvanic.pipeline.keys import Lattice, e8
+from galvanic.pipeline.keys.attacks.lattices import key_density, likely_points, log_terms_in_shell
+from galvanic.pipeline.keys.attacks.mixtures import posterior
+from galvanic.pipeline.keys.lattice import ROUNDING
 from galvanic.pipeline.keys.protocol import Arrays
 from galvanic.pipeline.legacy.lattice import OFFSET_STEPS
 
-_LISTED, _CANDIDATES = 20_000, 2000
+_LISTED, _CANDIDATES = 10_000, 2000
 _ADDED_VARIANCES = np.array([0, 0.01, 0.03])  # in cells: for one recording used twice, and for two
 
 
@@ -27,21 +26,25 @@ def offsets_apart(one: Arrays, other: Arrays) -> float:
     return float(np.mean((apart - e8.nearest(apart)) ** 2))
 
 
-def linkage_evidence_bits(one: Arrays, seconds: Sequence[Arrays], others: Array, rng: np.random.Generator) -> Array:
-    """The log2 likelihood ratio that each of `seconds` fits the likeliest embeddings that `one` leaves possible."""
-    size = 1 / float(one["cell"])
-    density = Density.of(size * directions(one, others), np.zeros_like(one["offset"]), size)
-    points, counts = likely_points(density.mean, density.covariance, e8.points_at(one["offset"]), _LISTED, rng)
-    log_odds = density.log_densities(size * unit(points))[1] + log_shell(one, points)
-    likeliest = np.argsort(-log_odds)[:_CANDIDATES]
-    candidates, shares = points[likeliest], np.exp(log_odds[likeliest] - scipy.special.logsumexp(log_odds, b=counts))
-    vectors = candidates @ np.linalg.pinv(one["projection"])
-    variances = (e8.SECOND_MOMENT / 2 + _ADDED_VARIANCES)[:, None]  # each helper rounds to half a cell
+def linkage_evidence_bits(
+    one: Arrays, groups: Sequence[Sequence[Arrays]], others: Array, rng: np.random.Generator
+) -> Array:
+    """The log2 likelihood ratio that each group of further files fits the likeliest embeddings that `one` leaves."""
+    density = key_density(Lattice(), one, others)
+    points, components, counts = likely_points(density, e8.points_at(one["offset"]), _LISTED, rng)
+    responsibilities, log_odds = posterior(log_terms_in_shell(density, one, points)[1])
+    shares = counts * responsibilities[np.arange(len(points)), components] * np.exp(log_odds - log_odds.max())
+    _, firsts = np.unique(points.round(3), axis=0, return_index=True)
+    likeliest = firsts[np.argsort(-log_odds[firsts])[:_CANDIDATES]]
+    odds = np.exp(log_odds[likeliest] - log_odds.max())
+    shares = odds / max(shares.sum(), odds.sum())
+    vectors = points[likeliest] @ np.linalg.pinv(one["projection"])
+    variances = (2 * ROUNDING + _ADDED_VARIANCES)[:, None]  # each helper rounds to half a cell
 
-    def odds(second: Arrays) -> float:
-        errors = vectors @ second["projection"] - e8.points_at(second["offset"])
+    def fits(other: Arrays) -> Array:
+        errors = vectors @ other["projection"] - e8.points_at(other["offset"])
         squares = np.sum((errors - e8.nearest(errors)) ** 2, axis=1)
-        fits = np.exp(-squares / (2 * variances)) / (2 * np.pi * variances) ** (candidates.shape[1] / 2)
-        return float(fits.mean(axis=0) @ shares + 1 - shares.sum())
+        return np.mean(np.exp(-squares / (2 * variances)) / (2 * np.pi * variances) ** (points.shape[1] / 2), axis=0)
 
-    return np.log2([odds(second) for second in seconds])
+    unlisted = max(1 - shares.sum(), 1e-3)
+    return np.log2([np.prod([fits(other) for other in group], axis=0) @ shares + unlisted for group in groups])

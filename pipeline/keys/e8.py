@@ -1,6 +1,7 @@
 """A product of copies of the lattice E8, the best known quantizer in eight dimensions. Its cells have unit volume."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -45,6 +46,22 @@ def within(centre: Array, radius: float) -> Array:
     return np.rint(2 * (centre + errors[np.argsort(np.sum(errors**2, axis=1))])) / 2
 
 
+def closest(centre: Array, count: int) -> Array:
+    """The `count` closest lattice points, the nearest first. Those within 1.8 of `centre` are sure to be right.
+
+    Unlike `within`, it does the same amount of work wherever `centre` lies.
+    """
+    points, squares = np.empty((1, 0)), np.zeros(1)
+    for block in centre.reshape(-1, 8):
+        around = nearest(block) + _short_vectors()
+        own = np.sum((around - block) ** 2, axis=1)
+        best = np.argsort(own)[:count]
+        totals = (squares[:, None] + own[best]).ravel()
+        kept = np.argsort(totals)[:count]
+        points, squares = np.hstack([points[kept // count], around[best[kept % count]]]), totals[kept]
+    return points
+
+
 def radius_that_holds(points: float, dimensions: int) -> float:
     """The radius of a ball that holds so many lattice points on average."""
     return (points * math.gamma(dimensions / 2 + 1)) ** (1 / dimensions) / math.sqrt(math.pi)
@@ -55,6 +72,12 @@ def gray_bits(points: Array, each: int) -> Array:
     low = (np.rint(coordinates_of(points)).astype(np.int64) % 2**each).astype(np.uint8)
     gray = low ^ (low >> 1)
     return np.hstack([gray >> bit & 1 for bit in range(each)])
+
+
+@cache
+def _short_vectors() -> Array:
+    """E8 out to a squared length of 6. The next have 8, and no point is further than 1 from the lattice."""
+    return within(np.zeros(8), 2.5)
 
 
 def _nearest_even(points: Array) -> Array:

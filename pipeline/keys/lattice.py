@@ -28,6 +28,7 @@ from .population import (
 from .protocol import Arrays
 
 JITTER = 0.35  # a radial dither in cells, without which the key would be the only lattice point on its sphere
+ROUNDING = e8.SECOND_MOMENT / 4  # the variance on each axis that rounding to half a cell adds
 _BITS_EACH = 3
 
 
@@ -66,7 +67,7 @@ class Lattice:
         Finer offsets of one person would agree with each other under the right secret, and so give it away.
         """
         radius = e8.radius_that_holds(self.tries, DIMENSIONS)
-        rounding = DIMENSIONS * e8.SECOND_MOMENT / 4 if transform else 0
+        rounding = DIMENSIONS * ROUNDING if transform else 0
         cell = radius_for(population, self.impostor_pct) / np.sqrt(radius**2 - rounding - JITTER**2 / 3)
         helper = {"mean": population["mean"], "projection": population["projection"]}
         helper |= {"cell": np.asarray(cell), "radius": np.asarray(radius)}
@@ -86,8 +87,7 @@ class Lattice:
 
     def reaches(self, helper: Arrays, enrolled: Array, vectors: Array) -> Array:
         """Whether the key is among each vector's `candidates`."""
-        key = e8.nearest(_in_cells(helper, enrolled))
-        return np.linalg.norm(_in_cells(helper, vectors) - key, axis=1) <= helper["radius"]
+        return within_radius(helper, e8.nearest(_in_cells(helper, enrolled)), vectors)
 
     def guess(self, population: Arrays, helper: Arrays, rng: np.random.Generator) -> Array:
         """No direction is more likely than another, so guess along the first principal axis."""
@@ -101,6 +101,26 @@ def transformed(helper: Arrays, transform: SecretTransform) -> dict[str, Array]:
         "offset": transform.shift + helper["halves"] / 2,
     }
     return {**helper, **rotated}
+
+
+def fixed_candidates(helper: Arrays, vectors: Array, count: int) -> tuple[Array, Array]:
+    """Exactly `count` lattice points and their bits, the nearest to any of the vectors first.
+
+    How many points lie within the radius depends on the ECG, so trying only those would leak it through the time taken.
+    The points beyond the radius therefore stay in the list, as decoys with random bits.
+    """
+    centres = _in_cells(helper, vectors)
+    points = np.vstack([e8.closest(centre, count) for centre in centres])
+    distances = np.linalg.norm(points - np.repeat(centres, count, axis=0), axis=1)
+    order = np.argsort(distances)[:count]
+    bits = e8.gray_bits(points[order], _BITS_EACH)
+    decoys = np.random.default_rng().integers(2, size=bits.shape, dtype=bits.dtype)
+    return points[order], np.where(distances[order, None] <= helper["radius"], bits, decoys)
+
+
+def within_radius(helper: Arrays, point: Array, vectors: Array) -> Array:
+    """Whether each vector would try that lattice point."""
+    return np.linalg.norm(_in_cells(helper, vectors) - point, axis=1) <= helper["radius"]
 
 
 def _in_cells(helper: Arrays, vectors: Array) -> Array:

@@ -15,6 +15,7 @@ PRIOR_PEOPLE, _PRIOR_PAIRS = 20, 100  # the weight of the shipped population as 
 _PRIOR_MEANS = 2  # a mean takes far fewer people than a covariance, and holds what the device adds
 _INNER_FOLDS = 6
 _WHITENING = 0.3  # each axis is divided by its spread to this power, so that the first few do not dominate
+_LONGEST_AXIS = 100  # its variance would be 1e-13 of the first
 # As if people spread in eight dimensions. The shipped population's own tail is no guide: its close pairs are far
 # closer than a cohort's, as they would be if some people had recorded themselves twice.
 _DEFAULT_TAIL = 1 / 8
@@ -39,6 +40,21 @@ def radius_for(population: Arrays, impostor_pct: float) -> float:
 def directions(population: Arrays, vectors: Array) -> Array:
     """Centre, project and length-normalize the vectors. Between sessions the direction is steadier than the length."""
     return unit((vectors - population["mean"]) @ population["projection"])
+
+
+def revealed_covariance(projection: Array) -> Array:
+    """The population's covariance along the projection's axes, at unit trace. Whitening left it in their lengths."""
+    squares, axes = np.linalg.eigh(projection.T @ projection)
+    variances = squares ** (1 - 1 / _WHITENING)
+    return axes * variances / variances.sum() @ axes.T
+
+
+def is_plausible_subspace(mean: Array, projection: Array) -> bool:
+    """Whether a fit to unit vectors could have given these. Its axes are orthogonal, and little longer than 1."""
+    if len(mean) < DIMENSIONS or projection.size != len(mean) * DIMENSIONS or not np.isfinite(projection).all():
+        return False
+    lengths = np.linalg.svd(projection.reshape(-1, DIMENSIONS), compute_uv=False)
+    return bool(np.linalg.norm(mean) < 1.01 and lengths.min() > 0.99 and lengths.max() < _LONGEST_AXIS)
 
 
 def pair_quantile(

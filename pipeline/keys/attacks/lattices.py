@@ -1,6 +1,7 @@
-"""The guessing attack on a lattice key: try the shifted lattice's points in order of the population's density."""
+"""The guessing attack on a lattice key: try the shifted lattice's points in order of the attacker's density."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,111 +9,107 @@ import numpy as np
 from ...ecg import Array
 from ...identifiers.embedding.encoders import unit
 from .. import e8
-from ..lattice import JITTER, Lattice
-from ..population import directions
+from ..lattice import JITTER, ROUNDING, Lattice
+from ..population import directions, revealed_covariance
 from ..protocol import Arrays
+from .background import projected_background
+from .density import person_density
+from .mixtures import Mixture, posterior
 from .sampling import resampled
 
-_BEAMS, _ENOUGH_AHEAD = (1000, 12_000), 12
-_STEPS = np.arange(-3, 4)
-_PRIOR_PEOPLE = 8  # the weight of an isotropic prior
-_KERNEL_SHARES = (1.0, 0.7, 0.5, 0.35, 0.2)  # of the covariance. The first is one Gaussian, the last the narrowest
-_MOST_KERNELS = 1000
-_BLOCK = 2**15  # pairs of point and kernel at a time, which stay in the CPU's cache
+# The width of each beam, and the power of the density that it follows. The second is for keys near the top.
+_BEAMS = {400: 1.0, 1500: 1.3}
+_ENOUGH_AHEAD = 10
+_STEPS = np.arange(-2, 3)
+_WIDEST_SPREAD = 0.8  # in steps, so that they reach three standard deviations
+_LARGEST_Z_SCORE = 4.0
 
 
-class Density(NamedTuple):
-    """A Gaussian fitted to other people's points, and kernel density estimates about them."""
+class Sample(NamedTuple):
+    """Lattice points, each drawn under one component of a mixture, and how many such pairs each stands for."""
 
     points: Array
-    mean: Array
-    covariance: Array
-
-    @classmethod
-    def of(cls, points: Array, mean: Array, spread: float) -> "Density":
-        """Fit the points, with `mean` and `spread` as the attacker's prior."""
-        mean = (points.sum(axis=0) + mean) / (len(points) + 1)
-        scatter = (points - mean).T @ (points - mean)
-        variance = (np.trace(scatter) + spread**2) / (len(points) + 1) / len(mean)
-        covariance = (scatter + _PRIOR_PEOPLE * variance * np.eye(len(mean))) / (len(points) + _PRIOR_PEOPLE)
-        return cls(points[:_MOST_KERNELS] if len(points) else mean[None], mean, covariance)
-
-    def whitened(self, points: Array) -> Array:
-        return (points - self.mean) @ np.linalg.inv(np.linalg.cholesky(self.covariance)).T
-
-    def log_densities(self, points: Array) -> Array:
-        """The log density under each kernel width, as (width, point). Each row is known up to a constant."""
-        at, centres = self.whitened(points).astype(np.float32), self.whitened(self.points).astype(np.float32)
-        squares, found = np.sum(centres**2, axis=1), np.empty((len(_KERNEL_SHARES), len(at)), np.float32)
-        for start in range(0, len(at), step := _BLOCK // len(centres)):
-            products = at[start : start + step] @ centres.T
-            for row, share in zip(found, _KERNEL_SHARES, strict=True):
-                exponents = ((1 - share) ** 0.5 * products - (1 - share) / 2 * squares) / share
-                top = exponents.max(axis=1)
-                row[start : start + step] = top + np.log(np.exp(np.maximum(exponents - top[:, None], -60)).sum(axis=1))
-        return found - np.sum(at**2, axis=1) / (2 * np.array(_KERNEL_SHARES, np.float32)[:, None])
+    components: Array
+    counts: Array
 
 
 def guess_lattice(
     scheme: Lattice, population: Arrays, helper: Arrays, others: Array, victim: Array, rng: np.random.Generator
 ) -> Array:
-    """The key's rank in each order. The attacker knows that keys lie in a thin spherical shell."""
-    size, offset = 1 / float(helper["cell"]), e8.points_at(helper["offset"])
-    density = Density.of(size * directions(helper, others), np.zeros_like(offset), size)
-
-    def log_odds(points: Array) -> Array:
-        odds = np.tile(log_shell(helper, points), (len(_KERNEL_SHARES), 1))
-        in_shell = np.isfinite(odds[0])  # most points are not, and need no density
-        odds[:, in_shell] += density.log_densities(size * unit(points[in_shell]))
-        return odds
-
-    return count_guesses(density, log_odds, offset, size * directions(helper, victim), rng)
+    """The key's rank. The attacker knows that keys lie in a thin spherical shell."""
+    density, offset = key_density(scheme, helper, others), e8.points_at(helper["offset"])
+    key = e8.nearest(directions(helper, victim) / helper["cell"] - offset) + offset
+    return rank_of(key, density, lambda points: log_terms_in_shell(density, helper, points), rng)
 
 
-def log_shell(helper: Arrays, points: Array) -> Array:
-    """The log density of the key's distance from the centre at each point, per unit area of that sphere."""
+def key_density(scheme: Lattice, helper: Arrays, others: Array) -> Mixture:
+    """A mixture whose directions are those of keys. Each component is scaled to lie on the keys' sphere, in cells."""
+    points, cell = (others - helper["mean"]) @ helper["projection"], float(helper["cell"])
+    covariance = revealed_covariance(helper["projection"])
+    covariance *= np.mean(np.sum(points**2, axis=1)) + 1e-6 if len(points) else 1
+    prior = Mixture.of(np.ones(1), np.zeros((1, len(covariance))), covariance[None])
+    background = projected_background(scheme.embedder, helper, ROUNDING * cell**2 if "halves" in helper else 0)
+    density = person_density(points, prior, background, of_directions=True)
+    spreads = density.scales * np.trace(density.shapes.covariances, axis1=1, axis2=2)[density.shape_of]
+    gains = 1 / (cell * np.sqrt(np.sum(density.means**2, axis=1) + spreads))
+    return replace(density, means=gains[:, None] * density.means, scales=gains**2 * density.scales)
+
+
+def log_terms_in_shell(density: Mixture, helper: Arrays, points: Array) -> tuple[Array, Array]:
+    """Which points can be the key, and for those the log of each component's part in the odds that they are."""
     lengths = np.linalg.norm(points, axis=1)
-    off, log_area = lengths - 1 / helper["cell"], (points.shape[1] - 1) * np.log(lengths + 1e-9)
-    if "halves" not in helper:
-        return np.where(np.abs(off) <= JITTER + 1e-4, -log_area, -np.inf)
-    rounding = e8.SECOND_MOMENT / 4
-    off -= (points.shape[1] - 1) * rounding * helper["cell"] / 2
-    return -(off**2) / (2 * (JITTER**2 / 3 + rounding)) - log_area
+    off, log_shell = lengths - 1 / helper["cell"], -(points.shape[1] - 1) * np.log(lengths + 1e-9)
+    if "halves" in helper:
+        off -= (points.shape[1] - 1) * ROUNDING * helper["cell"] / 2
+        possible, log_shell = lengths > 0, log_shell - off**2 / (2 * (JITTER**2 / 3 + ROUNDING))
+    else:
+        possible = np.abs(off) <= JITTER + 1e-4
+    terms = density.log_terms(unit(points[possible]), of_directions=True)
+    return possible, terms + log_shell[possible, None].astype(np.float32)
 
 
-def likely_points(
-    mean: Array, covariance: Array, offset: Array, most: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Sample the shifted lattice under a Gaussian by beam search. Returns the points and how many each stands for."""
-    to_basis = e8.coordinates_of(np.eye(len(mean)))[:, ::-1]  # from the last, which alone sets the last axis
-    factor = np.linalg.cholesky(to_basis.T @ covariance @ to_basis)
-    # Up to the axis in hand these are whole numbers, and past it what is expected given those.
-    coordinates, counts, log_odds = ((mean - offset) @ to_basis)[None], np.ones(1), np.zeros(1)
-    for axis, spread in enumerate(np.diag(factor)):
-        steps, stride = _STEPS[2:-2] if spread < 0.45 else _STEPS, max(1, round(spread))
-        expected = coordinates[:, [axis]]
-        # A wide spread is sampled at every so many points, from a random one of them.
-        first = np.rint(expected) + rng.integers(stride, size=expected.shape) - stride // 2
-        z_scores = (first + stride * steps - expected) / spread
-        odds = (log_odds[:, None] - z_scores**2 / 2).ravel()
-        kept, counts = resampled(np.repeat(stride * counts, len(steps)), odds, most, rng)
-        coordinates = coordinates.take(kept // len(steps), axis=0)
-        coordinates += np.einsum("i,j->ij", z_scores.take(kept), factor[:, axis])
-        log_odds = odds[kept]
-    return e8.points_at(np.rint(coordinates[:, ::-1])) + offset, counts
-
-
-def count_guesses(
-    density: Density, log_odds: Callable[[Array], Array], offset: Array, victim: Array, rng: np.random.Generator
+def rank_of(
+    key: Array, proposal: Mixture, log_terms: Callable[[Array], tuple[Array, Array]], rng: np.random.Generator
 ) -> Array:
-    """The order is the attacker's alone. The victim's key only sets where counting stops, and the sample's width."""
-    key = e8.nearest(victim - offset) + offset
-    widening = max(1, np.mean(density.whitened(key) ** 2))
-    for most in _BEAMS:
-        points, counts = likely_points(density.mean, widening * density.covariance, offset, most, rng)
-        odds = log_odds(np.vstack([key, points]))
-        is_ahead = (odds[:, 1:] > odds[:, :1]) & (np.abs(points - key).max(axis=1) > 0.1)
-        is_exact = counts[np.argsort(-odds[1, 1:])[:_ENOUGH_AHEAD]].max() < 1.5
-        if is_exact or np.median(is_ahead.sum(axis=1)) >= _ENOUGH_AHEAD:
+    """The number of points on the key's lattice that are likelier than it, plus one.
+
+    The order is the attacker's alone: the key only says where counting stops. A point can be drawn under any component,
+    so each draw counts by that component's responsibility for it (multiple importance sampling).
+    """
+    (key_odds,) = posterior(log_terms(key[None])[1])[1]
+    for most, focus in _BEAMS.items():
+        sample = likely_points(proposal, key, most, rng, focus)
+        possible, terms = log_terms(sample.points)
+        points, components, counts = (each[possible] for each in sample)
+        shares, odds = posterior(terms)
+        counts = counts * shares[np.arange(len(counts)), components]
+        is_ahead = (odds > key_odds) & (np.abs(points - key).max(axis=1) > 0.1)
+        found = len({point.tobytes() for point in np.rint(2 * (points[is_ahead] - key)).astype(int)})
+        # A beam that would surely draw the key itself has also drawn whatever is likelier.
+        is_complete = counts @ np.exp(np.minimum(odds - key_odds, 50)) < most / _ENOUGH_AHEAD
+        if is_complete or found >= _ENOUGH_AHEAD:
             break
-    return 1 + is_ahead @ counts
+    return np.array([1 + max(found, np.rint(counts @ is_ahead))])
+
+
+def likely_points(mixture: Mixture, offset: Array, most: int, rng: np.random.Generator, focus: float = 1.0) -> Sample:
+    """Sample the lattice through `offset` by stochastic beam search, fixing one coordinate at a time."""
+    to_basis = e8.coordinates_of(np.eye(len(offset)))[:, ::-1]  # from the last, which alone sets the last axis
+    factors = np.linalg.cholesky(to_basis.T @ mixture.shapes.covariances @ to_basis)
+    components, counts, log_odds = np.arange(len(mixture.means)), np.ones(len(mixture.means)), np.log(mixture.weights)
+    # Up to the axis in hand these are whole numbers, and past it what is expected given those.
+    coordinates = (mixture.means - offset) @ to_basis
+    for axis in range(len(offset)):
+        slopes = factors[:, :, axis] / factors[:, axis, axis, None]
+        spreads = (np.sqrt(mixture.scales) * factors[mixture.shape_of, axis, axis])[components, None]
+        # A wide spread is sampled at every so many points, from a random one of them.
+        strides, expected = np.ceil(spreads / _WIDEST_SPREAD), coordinates[:, [axis]]
+        first = np.rint(expected) + np.floor(strides * rng.random(expected.shape)) - strides // 2
+        moves = first + strides * _STEPS - expected
+        near = np.flatnonzero(np.abs(moves) < np.maximum(_LARGEST_Z_SCORE * spreads, 0.5))
+        parents, moves = near // len(_STEPS), moves.take(near)
+        odds = (log_odds - np.log(spreads[:, 0]))[parents] - (moves / spreads.take(parents)) ** 2 / 2
+        kept, counts = resampled((counts * strides[:, 0])[parents], focus * odds, most, rng)
+        components, coordinates, log_odds = components[parents[kept]], coordinates.take(parents[kept], 0), odds[kept]
+        coordinates += moves[kept, None] * slopes.take(mixture.shape_of[components], 0)
+    return Sample(e8.points_at(np.rint(coordinates[:, ::-1])) + offset, components, counts)

@@ -43,5 +43,6 @@ def resampled(counts: Array, log_odds: Array, most: int, rng: np.random.Generato
     scales = np.arange(1, most + 1) / np.cumsum(rising)[-most:]
     probabilities = np.minimum(weights * scales[np.flatnonzero(scales * rising[-most:] <= 1)[-1]], 1)
     shuffled = rng.permutation(len(probabilities))  # or else every parent would keep the same child
-    kept = shuffled[np.diff(np.floor(np.cumsum(probabilities[shuffled]) + rng.random()), prepend=0) > 0]
+    ticks = np.floor(np.concatenate([[0], np.cumsum(probabilities[shuffled])]) + rng.random())
+    kept = shuffled[ticks[1:] > ticks[:-1]]
     return kept, counts[kept] / probabilities[kept]

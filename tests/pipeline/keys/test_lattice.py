@@ -33,6 +33,15 @@ def test_the_points_within_a_radius_are_those_of_the_theta_series():
     assert len(e8.within(np.zeros(16), 1.42)) == 481
 
 
+def test_the_decoder_of_fixed_work_finds_the_points_that_the_sphere_decoder_finds():
+    deep_hole = np.eye(24)[0] + 1e-3 * np.sin(np.arange(24))
+    for centre in [deep_hole, *np.random.default_rng(0).normal(0, 3, (20, 24))]:
+        expected = e8.within(centre, 1.6)[:64]
+        found = e8.closest(centre, 64)[: len(expected)]
+        np.testing.assert_allclose(*(np.linalg.norm(points - centre, axis=1) for points in (found, expected)))
+        np.testing.assert_array_equal(e8.nearest(found), found)
+
+
 def test_a_recording_tries_as_many_keys_as_was_asked_on_average():
     scheme, population = Lattice(tries=8), fit_population(people(100, 0))
     helper = scheme.helper_for(population, people(1, 1)[0], np.random.default_rng(0))
