@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,19 +12,20 @@ from texts import bracketed
 
 from galvanic.pipeline import DENOISERS, KEY_SCHEMES, load_database
 from galvanic.pipeline.data.protocols import split_recordings, with_fewer_probes
-from galvanic.pipeline.keys import Assessment, FirstLattice, Iomba, Lattice
+from galvanic.pipeline.keys import Assessment, FirstLattice, Iomba, Lattice, e8
 from galvanic.pipeline.keys.attacks import guesses_needed, under_best_order
-from galvanic.pipeline.keys.lattice import SecretTransform, transformed
+from galvanic.pipeline.keys.lattice import SecretTransform, transformed, within_radius
 from galvanic.pipeline.keys.population import DIMENSIONS, directions, fit_population
 from galvanic.pipeline.receiver import Receiver
 from galvanic.pipeline.scoring.keys import Keys, enrol_keys, guesses_bits, score_keys
-from galvanic.pipeline.training.corpus import MOST_PEOPLE, split_people
 from galvanic.testbed.results.report.style import legend, log_axis, panels
+from galvanic.testbed.tools.key_files import lets_in_strangers
 from galvanic.testbed.tools.key_populations import IMPOSTOR_PCTS, SHIPPED_GUESSES_BITS
 
 ECGID, HEARTPRINT = ("ecgiddb", "next-record"), ("heartprint", "other-day")
 DATA = (ECGID, ("ecgiddb", "other-day"), HEARTPRINT, ("mitdb", "later"))
-MITDB_PROBES, PINS, REPEATS = 20, 100, 10
+SEEDS = range(1, 6)
+MITDB_PROBES, PINS = 20, 100
 
 
 class Cohort(NamedTuple):
@@ -37,6 +39,7 @@ class Variant:
     scheme: object = Lattice()
     shipped: bool = False
     secret: bool = False
+    people_known: int | None = None  # to the attacker, if not everyone else
 
 
 def received(ecg):
@@ -69,52 +72,65 @@ def random_transform(rng):
 
 
 @functools.cache
-def enrolled(data, variant):
-    scheme, rng = variant.scheme, np.random.default_rng(1)
+def enrolled(data, variant, seed):
+    scheme, rng = variant.scheme, np.random.default_rng(seed)
     rows, people = features(data, type(scheme)())[0], list(cohort(data).people.values())
-    if not (variant.shipped or variant.secret):
+    if not isinstance(scheme, Lattice | FirstLattice):
         return enrol_keys(scheme, people, rng, rows=rows)
     vectors, folds, helpers, guesses = scheme.vectors(rows), rng.permutation(len(rows)) % 5, [], []
     fitted_on = [[] if variant.shipped else [rows[i] for i in np.flatnonzero(folds != fold)] for fold in range(5)]
-    populations = [scheme.population(others) for others in fitted_on]
+    populations, (attacker,) = [scheme.population(others) for others in fitted_on], rng.spawn(1)
     for person, vector in enumerate(vectors):
         population = populations[folds[person]]
         if variant.secret:
             helpers.append(scheme.helper_for(population, vector, rng, random_transform(rng)))
         else:
             helpers.append(scheme.enrol(population, rows[person], None, rng))
-        guesses.append(guesses_needed(scheme, population, helpers[-1], np.delete(vectors, person, 0), vector, rng))
+        others = attacker.permutation(np.delete(vectors, person, 0))[: variant.people_known]
+        guesses.append(guesses_needed(scheme, population, helpers[-1], others, vector, attacker))
     return Keys(helpers, vectors, np.zeros(len(rows)), under_best_order(guesses))
 
 
 def scored(data, variant, wanted=lambda probe: True):
+    """The figures under each seed."""
     people, probes, _ = cohort(data)
     indices = {person: index for index, person in enumerate(people)}
     chosen = [index for index, probe in enumerate(probes) if wanted(probe)]
     owners = np.array([probes[index].person for index in chosen])
     truth = np.array([indices.get(owner, len(indices)) for owner in owners])
     vectors = features(data, type(variant.scheme)())[1][chosen]
-    return score_keys(variant.scheme, enrolled(data, variant), vectors, truth, owners)
+    return [score_keys(variant.scheme, enrolled(data, variant, seed), vectors, truth, owners) for seed in SEEDS]
+
+
+def median(figures, name):
+    return np.median([getattr(each, name) for each in figures], axis=0)
+
+
+def median_bits(data, variant, enrol=enrolled):
+    return np.median([guesses_bits(enrol(data, variant, seed).guesses) for seed in SEEDS])
 
 
 def count(bits):
     return f"{round(float(f'{2**bits:.2g}')):,}"
 
 
-def cells(key):
+def cells(figures):
+    fallen = (median(figures, name)[0] for name in ("guess", "guess_100", "guess_10000"))
+    bits = [each.guesses_bits for each in figures]
     return {
-        "whole key, %": bracketed(key.match),
-        "impostor gets key, %": bracketed(key.impostor_match, 2),
-        "median guesses": count(key.guesses_bits),
-        "fall in 1, 100, 10,000, %": ", ".join(f"{r.pct:.0f}" for r in (key.guess, key.guess_100, key.guess_10000)),
+        "whole key, %": bracketed(median(figures, "match")),
+        "impostor gets key, %": bracketed(median(figures, "impostor_match"), 2),
+        "median guesses": count(np.median(bits)),
+        "over seeds": f"{count(min(bits))} to {count(max(bits))}",
+        "fall in 1, 100, 10,000, %": ", ".join(f"{pct:.0f}" for pct in fallen),
     }
 
 
-def table(heading, variants, all_data=DATA, more=lambda key: {}):
-    keys = {(data, name): scored(data, variant) for data in all_data for name, variant in variants.items()}
+def table(heading, variants, all_data=DATA):
     return pd.DataFrame(
-        {"data": "{}, `{}`".format(*data), heading: name, **cells(key), **more(key)}
-        for (data, name), key in keys.items()
+        {"data": "{}, `{}`".format(*data), heading: name, **cells(scored(data, variant))}
+        for data in all_data
+        for name, variant in variants.items()
     )
 
 
@@ -124,28 +140,29 @@ def default():
 
 def other_schemes():
     variants = {
+        "`lattice`, given the secret": Variant(secret=True),
+        "`lattice`, one try": Variant(Lattice(tries=1)),
         "`lattice-1`, shipped": Variant(FirstLattice(), shipped=True),
         "`lattice-1`": Variant(FirstLattice()),
         "`iomba`": Variant(KEY_SCHEMES["iomba"]),
         "`na-iomba`": Variant(replace(Iomba(), assessment=Assessment(through=DENOISERS["unet"]))),
     }
-    return table("scheme", variants, (ECGID, HEARTPRINT), lambda key: {"key bits": f"{key.bits:.0f}"})
-
-
-def with_secret():
-    return table("given", {"the secret": Variant(secret=True)}, (ECGID, HEARTPRINT))
+    return table("scheme", variants, (ECGID, HEARTPRINT)).drop(columns="over seeds")
 
 
 def heartprint():
-    apart = scored(HEARTPRINT, Variant(), lambda probe: int(probe.person.split("/")[1]) >= 100)
-    second = scored(HEARTPRINT, Variant(), lambda probe: probe.session == 2)
-    figures = {"apart": bracketed(apart.match), "apart-impostors": f"{apart.impostor_match.pct:.2f}"}
-    return figures | {"second": bracketed(second.match)}
+    """The people who had no part in the design of the scheme or of the attack."""
 
+    def is_apart(person):
+        return int(person.split("/")[1]) >= 100
 
-def trade():
-    variants = {f"`impostor_pct` = {pct:g}": Variant(Lattice(pct)) for pct in sorted([*IMPOSTOR_PCTS, 0.1])}
-    return table("setting", variants | {"`tries` = 1": Variant(Lattice(tries=1))}, (ECGID, HEARTPRINT))
+    apart, scheme, bits = np.flatnonzero([*map(is_apart, cohort(HEARTPRINT).people)]), Lattice(), []
+    for seed in SEEDS:
+        keys, rng = enrolled(HEARTPRINT, Variant(), seed), np.random.default_rng(seed)
+        known = ((keys.helpers[i], np.delete(keys.vectors, i, 0), keys.vectors[i]) for i in apart)
+        bits.append(guesses_bits(under_best_order([guesses_needed(scheme, {}, *each, rng) for each in known])))
+    figures = scored(HEARTPRINT, Variant(), lambda probe: is_apart(probe.person))
+    return {"apart": bracketed(median(figures, "match")), "apart-guesses": count(np.median(bits))}
 
 
 def recovery_against_guesses():
@@ -153,8 +170,9 @@ def recovery_against_guesses():
     names = []
     for data in (ECGID, HEARTPRINT):
         for shipped in (False, True):
-            keys = [scored(data, Variant(Lattice(pct), shipped)) for pct in IMPOSTOR_PCTS]
-            axes.plot([2**k.guesses_bits for k in keys], [k.match.pct for k in keys], "o--" if shipped else "o-")
+            figures = [scored(data, Variant(Lattice(pct), shipped)) for pct in IMPOSTOR_PCTS]
+            points = [(2 ** median(each, "guesses_bits"), median(each, "match")[0]) for each in figures]
+            axes.plot(*zip(*points, strict=True), "o--" if shipped else "o-")
             names.append(f"{data[0]}, {'shipped' if shipped else 'same device'}")
     log_axis(axes, "x")
     axes.set(xlabel="Median guesses", ylabel="Owner gets the whole key, %", ylim=(0, 102))
@@ -163,95 +181,106 @@ def recovery_against_guesses():
 
 
 def stated():
-    """What `galvanic key enroll` says of the shipped population must not be above what is measured."""
-    least = {
-        pct: min(guesses_bits(enrolled(data, Variant(Lattice(pct), shipped=True)).guesses) for data in DATA)
-        for pct in IMPOSTOR_PCTS
-    }
-    if any(bits > least[pct] + 0.5 for pct, bits in SHIPPED_GUESSES_BITS.items()):
-        raise SystemExit(f"lower SHIPPED_GUESSES_BITS to {least}")
+    """What `galvanic key enroll` says of the shipped population must be what is measured."""
+    least = {pct: min(median_bits(data, Variant(Lattice(pct), shipped=True)) for data in DATA) for pct in IMPOSTOR_PCTS}
+    if any(abs(bits - least[pct]) > 0.5 for pct, bits in SHIPPED_GUESSES_BITS.items()):
+        raise SystemExit(f"set SHIPPED_GUESSES_BITS to {least}")
     return count(SHIPPED_GUESSES_BITS[Lattice.impostor_pct])
 
 
 def better_informed():
-    """The same victims, against an attacker who knows ever more of the other people."""
-    scheme, rng = Lattice(), np.random.default_rng(1)
-    unseen = split_people(load_database("challenge-2017", people=MOST_PEOPLE["challenge-2017"]))[1]
-    found = (received(recording.ecg.between(0, 30)) for recording in unseen)
-    cohorts = {
-        "heartprint": scheme.vectors(features(HEARTPRINT, scheme)[0]),
-        "challenge-2017": scheme.vectors([scheme.features(beats) for beats in found if len(beats) >= 10]),
-    }
-    rows = []
-    for name, everyone in cohorts.items():
-        everyone = rng.permutation(everyone)
-        population = fit_population(everyone[80:], scheme.population([]))
-        helpers = [scheme.helper_for(population, victim, rng) for victim in everyone[:80]]
-        for known in (20, 89, len(everyone) - 1):
-            guesses = [
-                guesses_needed(scheme, population, helper, np.delete(everyone, i, 0)[:known], everyone[i], rng)
-                for i, helper in enumerate(helpers)
-            ]
-            median = count(guesses_bits(under_best_order(guesses)))
-            rows.append({"data": name, "people known": known, "median guesses": median})
-    return pd.DataFrame(rows)
+    """The same victims and helper data, against attackers who know more and more."""
+
+    def row(name, people_known, enrol=enrolled):
+        variant = Variant(people_known=people_known)
+        return {"the attacker knows": name} | {
+            data[0]: count(median_bits(data, variant, enrol)) for data in (ECGID, HEARTPRINT)
+        }
+
+    with mock.patch("galvanic.pipeline.keys.attacks.lattices.projected_background", return_value=None):
+        rows = [row("everyone else, and no public ECG", None, enrolled.__wrapped__)]
+    known = {"public ECG alone": 0, "public ECG and 20 others": 20, "public ECG and everyone else": None}
+    return pd.DataFrame(rows + [row(*each) for each in known.items()])
 
 
-def day_to_day():
-    """Along each direction that the key uses: the spread between people over that between one person's days."""
-    people, probes, _ = cohort(HEARTPRINT)
-    keys, later = enrolled(HEARTPRINT, Variant()), features(HEARTPRINT, Lattice())[1]
-    own, moves = [], []
-    for person, helper, vector in zip(people, keys.helpers, keys.vectors, strict=True):
-        mine = later[[probe.person == person for probe in probes] & np.isfinite(later).all(axis=1)]
-        own.append(directions(helper, vector))
-        moves.extend(directions(helper, mine) - own[-1])
-    within = np.mean(np.square(moves), axis=0) / 2
-    ratios = np.sqrt(np.mean(np.square(own), axis=0) / within - 1)
-    return f"{ratios.min():.1f} to {ratios.max():.1f}"
+@functools.cache
+def recorded(name):
+    """The rows of each person's recordings, by session."""
+    people = {}
+    for recording in load_database(name):
+        if len(beats := received(recording.ecg)) > 3:
+            people.setdefault(recording.person, {}).setdefault(recording.session, []).append(Lattice().features(beats))
+    return [list(sessions.values()) for sessions in people.values()]
 
 
-def two_files():
-    """Each of ecgiddb's people enrols twice under one PIN. A wrong PIN gives an offset, or a transform, at random."""
-    (people, probes, beats), rng = cohort(ECGID), np.random.default_rng(1)
-    indices = [list(people).index(probe.person) for probe, own in zip(probes, beats, strict=True) if len(own)]
-    first, scheme = FirstLattice(), Lattice()
+def several_days():
+    """Heartprint's people enrol with the first recording of one session, or of two, and come back in later sessions."""
+    scheme, people = Lattice(), [sessions for sessions in recorded("heartprint") if len(sessions) > 2]
+    probes = [scheme.vectors([rows for session in own[2:] for rows in session]) for own in people]
+    owners, found = np.repeat(np.arange(len(people)), [len(own) for own in probes]), {"people": len(people)}
+    for name, days in {"one": 1, "two": 2}.items():
+        rows = [np.concatenate([session[0] for session in own[2 - days : 2]]) for own in people]
+        keys = (enrol_keys(scheme, [[[]]] * len(rows), np.random.default_rng(seed), rows=rows) for seed in SEEDS)
+        figures = [score_keys(scheme, each, np.vstack(probes), owners, owners) for each in keys]
+        found |= {name: f"{median(figures, 'match')[0]:.0f}", f"{name}-guesses": count(median(figures, "guesses_bits"))}
+    return found
 
-    def row(files, attack, scores):
-        """As (person, file): first all the second files under the right PIN, then their own under the wrong ones."""
-        scores = np.array(scores)
-        right, seconds, wrong = scores.diagonal(), scores[:, : len(indices)], scores[:, len(indices) :]
-        found, linked = np.sum(right > wrong.max(axis=1)), np.sum(right >= seconds.max(axis=1))
-        return {"files": files, "attack": attack, "PIN found": found, "linked": linked, "of": len(indices)}
 
-    def by_offsets(ones, seconds):
+def planted():
+    """A forger centres a key on ecgiddb's people, with the widest cell that is not refused, and Heartprint's use it."""
+    scheme = Lattice()
+    population, known = scheme.population([]), scheme.vectors(features(ECGID, scheme)[0])
+    helper = scheme.helper_for(population, known.mean(axis=0), np.random.default_rng(1))
+    centre, victims = directions(helper, known.mean(axis=0)), scheme.vectors(features(HEARTPRINT, scheme)[0])
+    forgeries = (helper | {"cell": cell, "offset": e8.coordinates_of(centre / cell)} for cell in np.geomspace(2, 0.2))
+    key = np.zeros(DIMENSIONS)
+    forged = next(each for each in forgeries if not lets_in_strangers(each, key, scheme.embedder))
+    return f"{100 * within_radius(forged, key, victims).mean():.0f}"
+
+
+def several_files():
+    """ecgiddb's people enrol several times under one PIN. A wrong PIN gives an offset, or a transform, at random."""
+    scheme, first = Lattice(), FirstLattice()
+    records = [[rows for session in own for rows in session] for own in recorded("ecgiddb")]
+    everyone = scheme.vectors([own[0] for own in records])
+    people = {index: scheme.vectors(own[:3]) for index, own in enumerate(records) if len(own) > 2}
+    population = fit_population(np.delete(everyone, list(people), 0), scheme.population([]))
+
+    def row(files, scores_under):
+        """Scores are (person, guess): everyone's further files under the right PIN, then their own under wrong ones."""
+        shares = []
+        for scores in (np.array(scores_under(np.random.default_rng(seed))) for seed in SEEDS):
+            right, (others, wrong) = scores.diagonal(), np.hsplit(scores, [len(scores)])
+            shares.append([np.mean(right > wrong.max(axis=1)), np.mean(right >= others.max(axis=1))])
+        found, linked = (f"{100 * share:.0f}" for share in np.median(shares, axis=0))
+        return {"files": files, "people": len(scores), "PIN found, %": found, "linked, %": linked}
+
+    def by_offsets(rng):
+        (_, probes, beats), shipped = cohort(ECGID), first.population([])
+        enrolment = dict(zip(cohort(ECGID).people, features(ECGID, first)[0], strict=True))
+        pairs = [
+            (enrolment[probe.person], first.features(own)) for probe, own in zip(probes, beats, strict=True) if len(own)
+        ]
+        ones, seconds = ([first.enrol(shipped, rows, None, rng) for rows in each] for each in zip(*pairs, strict=True))
         wrong = [{"offset": rng.random(len(ones[0]["offset"]))} for _ in range(PINS - 1)]
         return [[-offsets_apart(one, other) for other in seconds + wrong] for one in ones]
 
-    def by_search(ones, seconds):
+    def by_search(chosen, rng):
+        files = [
+            [scheme.helper_for(population, vector, rng, random_transform(rng)) for vector in own[chosen]]
+            for own in people.values()
+        ]
         scores = []
-        for index, one, own in zip(indices, ones, seconds, strict=True):
-            wrong = [transformed(own, random_transform(rng)) for _ in range(PINS - 1)]
-            scores.append(linkage_evidence_bits(one, seconds + wrong, np.delete(vectors, index, 0), rng))
+        for index, (one, *more) in zip(people, files, strict=True):
+            wrong = [[transformed(each, random_transform(rng)) for each in more] for _ in range(PINS - 1)]
+            groups = [own[1:] for own in files] + wrong
+            scores.append(linkage_evidence_bits(one, groups, np.delete(everyone, index, 0), rng))
         return scores
 
-    shipped = first.population([])
-    ones = [first.enrol(shipped, features(ECGID, first)[0][index], None, rng) for index in indices]
-    seconds = [first.enrol(shipped, first.features(own), None, rng) for own in beats if len(own)]
-    rows = [row("version 1", "offsets", by_offsets(ones, seconds))]
-
-    vectors, later = scheme.vectors(features(ECGID, scheme)[0]), features(ECGID, scheme)[1]
-    population = scheme.population(features(ECGID, scheme)[0])
-
-    def files(group):
-        return [scheme.helper_for(population, vector, rng, random_transform(rng)) for vector in group]
-
-    earlier, later = vectors[indices], later[np.isfinite(later).all(axis=1)]
-    repeats = pd.DataFrame(
-        row("version 2", "offsets", by_offsets(files(earlier), files(later))) for _ in range(REPEATS)
-    )
-    means = repeats[["PIN found", "linked"]].mean().map("{:.1f}".format).to_dict()
-    rows.append(repeats.iloc[0].to_dict() | means | {"attack": f"offsets, mean of {REPEATS} enrolments"})
-    rows.append(row("version 2", "search", by_search(files(earlier), files(later))))
-    rows.append(row("version 2, both from one recording", "search", by_search(files(earlier), files(earlier))))
-    return pd.DataFrame(rows)
+    searches = {
+        "version 2, three of one recording": [0, 0, 0],
+        "version 2 or 3, two recordings": [0, 1],
+        "version 2 or 3, three recordings": [0, 1, 2],
+    }
+    rows = [row(name, functools.partial(by_search, chosen)) for name, chosen in searches.items()]
+    return pd.DataFrame([row("version 1, two recordings", by_offsets), *rows])

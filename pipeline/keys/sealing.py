@@ -7,7 +7,9 @@ nothing about the person without it.
 
 import hashlib
 import hmac
+import os
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +21,7 @@ from .population import DIMENSIONS
 
 _KEY_BYTES, SALT_BYTES = 32, 16
 _SCRYPT = {"n": 2**15, "r": 8, "p": 1, "maxmem": 2**26}
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,19 @@ def seal(bits: Array, secret: bytes, salt: bytes) -> tuple[bytes, Seal]:
     return key, Seal(salt, check)
 
 
+def unseal(candidates: Iterable[Array], secret: bytes, sealed: Seal) -> tuple[int, bytes] | None:
+    """The index and the key of the first candidate bits that give the check value. A refusal has tried them all."""
+    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:  # scrypt releases the GIL
+        try:
+            derived = enumerate(pool.map(lambda bits: _derive(bits, secret, sealed.salt), candidates))
+            return next(((i, key) for i, (key, check) in derived if hmac.compare_digest(check, sealed.check)), None)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def unseal_any(candidates: Iterable[Array], secret: bytes, sealed: Seal) -> bytes | None:
-    """The key of the first candidate bits that give the check value, or None."""
-    derived = (_derive(bits, secret, sealed.salt) for bits in candidates)
-    return next((key for key, check in derived if hmac.compare_digest(check, sealed.check)), None)
+    found = unseal(candidates, secret, sealed)
+    return found[1] if found else None
 
 
 def secret_transform(secret: bytes, salt: bytes) -> SecretTransform:

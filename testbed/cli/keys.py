@@ -8,7 +8,7 @@ import typer
 from ... import testbed
 from .common import File, Replace, log, new_group, reads_files
 
-app = new_group("Derive a key from a recording, and get it back from another.")
+app = new_group("Derive a key from ECG, and get it back from a later recording.")
 Helper = Annotated[Path, typer.Option(metavar="FILE", help="The public helper file.")]
 Pin = Annotated[
     str, typer.Option(envvar="GALVANIC_PIN", show_default=False, help="A PIN to mix in; - asks for it unseen.")
@@ -19,7 +19,7 @@ SecretFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A device'
 @app.command("enroll")
 @reads_files
 def enroll_key(
-    file: File,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One person's ECG. Several days are best.")],
     helper: Helper,
     pin: Pin = "",
     secret_file: SecretFile = None,
@@ -34,14 +34,19 @@ def enroll_key(
 ) -> None:
     """Print a new key, and write the helper file that brings it back."""
     secret = _secret(pin, secret_file, confirm=True)
+    if secret_file and not secret[1]:
+        raise ValueError(f"{secret_file} is empty, so it would protect nothing. Put 16 or more random bytes in it.")
     key = testbed.enroll_key(
-        file, helper, secret=secret, options=options, replace=replace, population=population, impostor_pct=impostor_pct
+        files, helper, secret=secret, options=options, replace=replace, population=population, impostor_pct=impostor_pct
     )
     print(key.hex())
-    guesses = testbed.load_key_population(population).guesses(impostor_pct)
+    others = testbed.load_key_population(population)
     whose = "that population's keys" if population else "such keys, on the worst public database,"
-    strength = f"half of {whose} fell within about {guesses:,} guesses"
-    if secret:
+    measured_pct = max(impostor_pct, min(others.guesses_bits))
+    strength = f"half of {whose} fell within about {others.guesses(measured_pct):,} guesses"
+    strength += f" at --impostor-pct {measured_pct:g}, the lowest measured" * (measured_pct != impostor_pct)
+    strength += f". {others.caveat}" if others.caveat else " (the median over seeds)"
+    if any(secret):
         log.info("the key is as strong as its secret, and little more: with no secret, %s", strength)
     else:
         log.warning("anyone with the helper file can guess this key: %s. Add --pin or --secret-file", strength)
@@ -56,10 +61,12 @@ def key_population(
 ) -> None:
     """Fit keys to a device, on other people whom it recorded, and say how many guesses they withstand."""
     fitted = testbed.fit_key_population(folder, out, options=options)
-    print(f"Wrote {out}, from {fitted.people} people. With no secret, and an attacker who knows only those:")
-    print("--impostor-pct  median guesses")
+    print(f"Wrote {out}, from {fitted.people} people.")
+    print("Guesses that find half of their keys with no secret, as the median over three seeds:")
+    print("--impostor-pct         guesses")
     for pct in fitted.guesses_bits:
         print(f"{pct:14g}  {fitted.guesses(pct):14,}")
+    print(f"{fitted.caveat or 'The attacker knows those people and public ECG. One who knows more needs fewer'}.")
 
 
 @app.command("recover")
@@ -72,7 +79,7 @@ def recover_key(file: File, helper: Helper, pin: Pin = "", secret_file: SecretFi
     print(key.hex())
 
 
-def _secret(pin: str, file: Path | None, *, confirm: bool = False) -> bytes:
+def _secret(pin: str, file: Path | None, *, confirm: bool = False) -> tuple[str, bytes]:
     if pin == "-":
         pin = typer.prompt("PIN", hide_input=True, confirmation_prompt=confirm, err=True)
-    return pin.encode() + (file.read_bytes() if file else b"")
+    return pin, file.read_bytes() if file else b""

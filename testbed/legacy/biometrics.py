@@ -3,6 +3,8 @@
 A gallery holds one template for each person. A helper file holds a cell width, and an offset that the secret masks.
 """
 
+import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +17,6 @@ from ...pipeline.keys.sealing import Seal, stretched, unseal_any
 
 SCHEME = FirstLattice()
 EMBEDDER = SCHEME.embedder
-PUBLIC_FIELDS = ("weights", "cell", "offset", "salt")
 WEIGHTS = ("unet", "embedding", "population")
 WARNING = (
     "%s is of version 1: an attacker guesses its key in a few tries, and two such files give away their PIN. "
@@ -26,6 +27,13 @@ WARNING = (
 def gallery_templates(arrays: Arrays, metadata: Mapping[str, Any]) -> Array | None:
     """Each person's embedding as (person, polarity, dimension), or None if it was made under other weights."""
     return arrays["templates"][:, None] if metadata["weights"] == EMBEDDER.fingerprint(*WEIGHTS) else None
+
+
+def is_well_formed(stored: Mapping[str, Any]) -> bool:
+    """Whether a helper file has the only cell width that its release wrote. A wider one would let everyone in."""
+    cell, offset = stored.get("cell"), stored.get("offset")
+    has_cell = isinstance(cell, float) and math.isclose(cell, EMBEDDER.population()["cell"], rel_tol=1e-6)
+    return has_cell and isinstance(offset, str) and bool(re.fullmatch("[0-9a-f]{128}", offset))
 
 
 def recovered_key(stored: Mapping[str, Any], secret: bytes, vectors: Array) -> bytes | None:

@@ -1,123 +1,160 @@
-"""A key from one recording, and the helper file that brings it back. The file holds no key and no template."""
+"""A key from a person's recordings, and the helper file that brings it back. The file holds no key and no template."""
 
-import base64
+import hashlib
 import logging
+import os
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ...pipeline.ecg import Array
+from ...pipeline.ecg import Array, Ecg
 from ...pipeline.identifiers.embedding import Cosine, Embedder
-from ...pipeline.keys.lattice import Lattice, transformed
-from ...pipeline.keys.population import DEFAULT_IMPOSTOR_PCT, DIMENSIONS
+from ...pipeline.identifiers.embedding.encoders import unit
+from ...pipeline.keys.lattice import Lattice, fixed_candidates, within_radius
+from ...pipeline.keys.population import DEFAULT_IMPOSTOR_PCT
 from ...pipeline.keys.protocol import Arrays
-from ...pipeline.keys.sealing import SALT_BYTES, Seal, seal, secret_transform, unseal_any
+from ...pipeline.keys.sealing import SALT_BYTES, Seal, seal, secret_transform, stretched, unseal
 from ...pipeline.receiver import Receiver
-from ...pipeline.storage import load_json, save_json
-from ..experiment.seeds import digest, stream
+from ..experiment.seeds import stream
 from ..files import ReadOptions
 from ..legacy import biometrics as version_1
-from .key_populations import IMPOSTOR_PCTS, NETWORKS, load_key_population, networks_version
+from .key_helpers import Stored, bound_salt, damaged, helper_data, load_helper, public_fields, save_helper
+from .key_populations import IMPOSTOR_PCTS, using_key_population
+from .key_secrets import Secret, password, released_passwords
+from .key_weights import networks_version, weights_that_made
 from .recordings import EcgSource, PathLike, features_of, usable_ecg, vectors_of
 
 log = logging.getLogger("galvanic")
-Stored = Mapping[str, Any]
-_PUBLIC_FIELDS = ("weights", "mean", "projection", "cell", "radius", "offset", "halves", "salt")
+# The keys that a recording tries, by the file's version. Release 0.2.0 had no limit, so its files get a generous one.
+TRIES = {2: 96, 3: 64}
+# Enrolment has given at most a third: at the highest --impostor-pct, with the population of another kind of device.
+MOST_STRANGERS_SHARE = 0.5
+_STRANGERS = 1000
 _LEAST_IMPOSTOR_PCT = 0.001
-_LARGEST_RADIUS = 2.0  # in cells. The search of a larger one would fill the memory
+_REMEDY = "enrol a new key"
 
 
 def enroll_key(
-    recording: EcgSource,
+    recording: EcgSource | Sequence[EcgSource],
     helper: PathLike,
     *,
-    secret: str | bytes = b"",
+    secret: Secret = b"",
     options: ReadOptions | None = None,
     replace: bool = False,
     population: PathLike | None = None,
     impostor_pct: float = DEFAULT_IMPOSTOR_PCT,
 ) -> bytes:
-    """A new 256-bit key. `secret` is a PIN or a device's secret: without one, the key can be guessed offline.
+    """A new 256-bit key, from one recording or a list of one person's, best from several days.
 
+    `secret` is a PIN, a device's secret, or a list of both. Without one, the key can be guessed offline.
     `population` is a file from `fit_key_population`. A lower `impostor_pct` is stronger, and comes back less often.
     """
-    path, secret = Path(helper), _as_bytes(secret)
+    path, secret = Path(helper), password(secret)
+    sources = [recording] if isinstance(recording, Ecg | str | os.PathLike) else list(recording)
     if path.exists() and not replace:
         raise ValueError(f"{path} exists, and its key would be lost with it. Choose another file, or pass --replace.")
     if not _LEAST_IMPOSTOR_PCT <= impostor_pct <= IMPOSTOR_PCTS[-1]:
         raise ValueError(
             f"{impostor_pct:g} % of impostors is out of range. Give {_LEAST_IMPOSTOR_PCT} to {IMPOSTOR_PCTS[-1]:g}."
         )
-    scheme, others = Lattice(impostor_pct), load_key_population(population).arrays
-    vectors = scheme.vectors([features_of(usable_ecg(recording, options), Receiver(scheme=scheme)).key])
-    salt = secrets.token_bytes(SALT_BYTES)
-    transform = secret_transform(secret, salt) if secret else None
-    # Without a secret the dither is fixed by the recording: two offsets that differed by it alone would reveal the key.
-    jitter = np.random.default_rng() if secret else stream(0, vectors.tolist())
-    stored = _public_fields(scheme.helper_for(others, vectors[0], jitter, transform), others, salt)
-    key, sealed = seal(scheme.bits(helper_data(stored, secret), vectors)[0], secret, _bound_salt(stored))
-    stored["check"] = sealed.check.hex()
-    save_json(path, "helper", stored | {"checksum": _checksum(stored)}, indent=1, private=True)
+    if not sources:
+        raise ValueError("enrolling a key takes at least one recording. Give one.")
+    with using_key_population(population) as others:
+        scheme, ecgs = Lattice(impostor_pct), [usable_ecg(source, options) for source in sources]
+        rows = {_hash_of(ecg): features_of(ecg, Receiver(scheme=scheme)).key for ecg in ecgs}
+        rows = dict(zip(rows, _polarity_aligned(list(rows.values()), scheme), strict=True))
+        vectors = scheme.vectors([np.concatenate([rows[name] for name in sorted(rows)])])
+        stored = _helper_fields(scheme, others.arrays, vectors, secret, b"".join(sorted(rows)))
+        data = helper_data(stored, secret)
+        if not secret and lets_in_strangers(data, fixed_candidates(data, vectors, 1)[0][0], scheme.embedder):
+            raise ValueError(f"most people would get this key. Check that {population} is of the same device.")
+        for number, ecg in enumerate(ecgs, 1):
+            if not scheme.reaches(data, vectors[0], scheme.vectors([rows[_hash_of(ecg)]]))[0]:
+                log.warning("recording %d alone would not give this key back. Check that it is this person's", number)
+    key, sealed = seal(scheme.bits(data, vectors)[0], secret, bound_salt(stored))
+    save_helper(path, {**stored, "check": sealed.check.hex()})
     return key
 
 
 def recover_key(
-    recording: EcgSource, helper: PathLike, *, secret: str | bytes = b"", options: ReadOptions | None = None
+    recording: EcgSource, helper: PathLike, *, secret: Secret = b"", options: ReadOptions | None = None
 ) -> bytes | None:
-    """Exactly the enrolled key, or None: for another person, another secret, or a recording too unlike the first."""
-    stored, secret = load_json(Path(helper), "helper"), _as_bytes(secret)
+    """Exactly the enrolled key, or None: for another person, another secret, or a recording too unlike the first.
 
-    def checked_vectors(fields: Sequence[str], embedder: Embedder, weights: Sequence[str]) -> Array:
-        if stored.get("checksum") != _checksum(stored, fields) or not 0 < stored.get("radius", 1) <= _LARGEST_RADIUS:
-            raise ValueError(f"{helper} is damaged. Restore it from a copy, or enrol a new key.")
-        if stored["weights"] != embedder.fingerprint(*weights):
-            raise ValueError(f"{helper} was made with other weights. Set GALVANIC_WEIGHTS as it was then.")
-        return vectors_of(usable_ecg(recording, options), Cosine(embedder))
-
+    A refusal takes the same work for every ECG, whatever the file holds.
+    """
+    path = Path(helper)
+    stored = load_helper(path)
     if stored["version"] == 1:
-        vectors = checked_vectors(version_1.PUBLIC_FIELDS, version_1.EMBEDDER, version_1.WEIGHTS)
-        log.warning(version_1.WARNING, helper)
-        return version_1.recovered_key(stored, secret, vectors)
-    scheme = Lattice()
-    vectors, data = checked_vectors(_PUBLIC_FIELDS, scheme.embedder, NETWORKS), helper_data(stored, secret)
-    candidates = (bits for vector in vectors for bits in scheme.candidates(data, vector))
-    return unseal_any(candidates, secret, Seal(_bound_salt(stored), bytes.fromhex(stored["check"])))
+        return _recover_version_1(recording, path, stored, secret, options)
+    passwords = released_passwords(secret) if stored["version"] == 2 else [password(secret)]
+    with weights_that_made(path, stored["weights"], _REMEDY):
+        embedder, has_secret = Lattice().embedder, "halves" in stored
+        vectors = vectors_of(usable_ecg(recording, options), Cosine(embedder))
+        if has_secret != bool(passwords[0]):
+            log.warning("%s was made %s a PIN or a secret", path, "with" if has_secret else "without")
+            return None
+        for each in passwords:
+            data = helper_data(stored, each)
+            if len(data["mean"]) != vectors.shape[1]:
+                raise damaged(path, "mean or projection")
+            points, bits = fixed_candidates(data, vectors, TRIES[stored["version"]])
+            if found := unseal(bits, each, Seal(bound_salt(stored), bytes.fromhex(stored["check"]))):
+                if not has_secret:
+                    _check_not_planted(path, data, points[found[0]], embedder)
+                return found[1]
+    return None
 
 
-def helper_data(stored: Stored, secret: bytes) -> Arrays:
-    """The scheme's helper data from a file of version 2. A wrong secret gives data that looks just as valid."""
-    data = {"mean": _from_text(stored["mean"]), "projection": _from_text(stored["projection"]).reshape(-1, DIMENSIONS)}
-    data |= {name: np.array(stored[name], float) for name in ("cell", "radius", "offset", "halves") if name in stored}
-    return transformed(data, secret_transform(secret, bytes.fromhex(stored["salt"]))) if "halves" in data else data
+def lets_in_strangers(data: Arrays, point: Array, embedder: Embedder) -> bool:
+    """Whether most people get the key at that lattice point, among a draw from the shipped population."""
+    public, rng = embedder.population(), np.random.default_rng(0)
+    strangers = unit(rng.multivariate_normal(public["mean"], public["covariance"], _STRANGERS, method="eigh"))
+    return bool(within_radius(data, point, strangers).mean() > MOST_STRANGERS_SHARE)
 
 
-def _public_fields(data: Arrays, population: Arrays, salt: bytes) -> dict[str, Any]:
-    """What the file holds. Of all that depends on the secret's transform, only the halves are kept."""
-    own = {"halves": data["halves"].astype(int).tolist()} if "halves" in data else {"offset": data["offset"].tolist()}
-    shared = {name: _as_text(population[name]) for name in ("mean", "projection")}
-    sizes = {name: float(data[name]) for name in ("cell", "radius")}
-    return {"weights": networks_version(), **shared, **sizes, **own, "salt": salt.hex()}
+def _check_not_planted(path: Path, data: Arrays, point: Array, embedder: Embedder) -> None:
+    if lets_in_strangers(data, point, embedder):
+        raise ValueError(f"{path} gives its key to most people, so it may be forged. Restore it, or {_REMEDY}.")
+    log.warning("%s has no secret, so whoever could write to it could have chosen this key", path)
 
 
-def _bound_salt(stored: Stored) -> bytes:
-    """Bind the key to every public field, so that an altered file gives no key and cannot serve as an oracle."""
-    return bytes.fromhex(digest([stored.get(field) for field in _PUBLIC_FIELDS]))
+def _helper_fields(scheme: Lattice, population: Arrays, vectors: Array, secret: bytes, recordings: bytes) -> Stored:
+    """Only the key's salt is fresh. The rest is fixed by the recordings, so enrolling them again reveals nothing new.
+
+    Without a secret, two offsets that differed by the dither alone would reveal the key. With one, three independent
+    transforms of one embedding would let a guess at the secret be tested alone.
+    """
+    transform, transform_salt, dither = None, b"", stream(0, vectors.tolist())
+    if secret:
+        drawn = stretched(secret, b"enrolment" + recordings, 2 * SALT_BYTES)
+        transform_salt, dither = drawn[:SALT_BYTES], stream(0, drawn[SALT_BYTES:].hex())
+        transform = secret_transform(secret, transform_salt)
+    data = scheme.helper_for(population, vectors[0], dither, transform)
+    return public_fields(data, population, networks_version(), secrets.token_bytes(SALT_BYTES), transform_salt)
 
 
-def _checksum(stored: Stored, fields: Sequence[str] = _PUBLIC_FIELDS) -> str:
-    return digest([stored.get(field) for field in (*fields, "check")])[:16]
+def _polarity_aligned(recordings: list[Array], scheme: Lattice) -> list[Array]:
+    """Each recording's rows, inverted if that makes them more like the first's, as after swapping the electrodes."""
+    vectors = scheme.embedder.in_both_polarities(recordings)
+    return [rows if own.argmax() == 0 else -rows for rows, own in zip(recordings, vectors @ vectors[0, 0], strict=True)]
 
 
-def _as_text(array: Array) -> str:
-    return base64.b64encode(array.astype("<f4").tobytes()).decode()
+def _hash_of(ecg: Ecg) -> bytes:
+    return hashlib.sha256(ecg.samples.tobytes()).digest()
 
 
-def _from_text(text: str) -> Array:
-    return np.frombuffer(base64.b64decode(text), "<f4").astype(float)
-
-
-def _as_bytes(secret: str | bytes) -> bytes:
-    return secret.encode() if isinstance(secret, str) else secret
+def _recover_version_1(
+    recording: EcgSource, path: Path, stored: Stored, secret: Secret, options: ReadOptions | None
+) -> bytes | None:
+    with weights_that_made(
+        path, stored["weights"], _REMEDY, lambda: version_1.EMBEDDER.fingerprint(*version_1.WEIGHTS)
+    ):
+        if not version_1.is_well_formed(stored):
+            raise damaged(path, "cell or offset")
+        vectors = vectors_of(usable_ecg(recording, options), Cosine(version_1.EMBEDDER))
+        log.warning(version_1.WARNING, path)
+        keys = (version_1.recovered_key(stored, each, vectors) for each in released_passwords(secret))
+        return next(filter(None, keys), None)
