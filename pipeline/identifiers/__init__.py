@@ -6,6 +6,7 @@ from .cnn import Cnn
 from .ecoil import Ecoil
 from .embedding import Cosine, Embedder, Embedding
 from .forest_wavelet import ForestWavelet
+from .image_cnn import ImageCnn
 from .protocol import Identifier
 
 IDENTIFIERS: MethodTable[Identifier] = MethodTable(
@@ -17,6 +18,7 @@ IDENTIFIERS: MethodTable[Identifier] = MethodTable(
         "embedding-fixed-1": FirstEmbedding(adapt=False),
         "cnn": Cnn(),
         "cnn-amplitude": Cnn(amplitude=True),
+        "ferst-2d": ImageCnn(),
         "forest-wavelet": ForestWavelet(),
         "forest": ForestWavelet(first_level=None),
         "forest-3": ForestWavelet(points=3, first_level=None),

@@ -22,8 +22,8 @@ from .protocol import Model, Scorer, split_like
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
-_RATE_HZ, _MARGIN = 250.0, 16
-_OFFSETS_S = np.arange(-64, 32) / _RATE_HZ
+RATE_HZ, _MARGIN = 250.0, 16
+_OFFSETS_S = np.arange(-64, 32) / RATE_HZ
 _LAYERS = ((16, 1), (24, 2), (24, 1), (32, 2), (32, 1), (48, 2), (48, 1), (64, 2))  # width and stride
 _KERNEL, _BATCH = 5, 96
 _MOST_BEATS = 2000  # a person
@@ -37,9 +37,7 @@ class Cnn:
 
     def features(self, beats: Beats) -> Array:
         # The window has a margin on both sides for augmentation to stretch into.
-        offsets_s = np.arange(-64 - _MARGIN, 32 + _MARGIN) / _RATE_HZ
-        stretch = (np.clip(np.mean(beats.intervals_s, axis=0), 0.4, 1.5)[:, None] / 0.8) ** 0.2
-        return beats.filtered(0.7, 45).at(offsets_s + np.minimum(offsets_s + 0.05, 0) * (stretch - 1))
+        return p_and_qrs(beats.filtered(0.7, 45), _MARGIN)
 
     def fit(self, people: Sequence[Array], rng: np.random.Generator) -> Model:
         import torch
@@ -53,7 +51,7 @@ class Cnn:
         def loss() -> "Tensor":
             labels = rng.integers(len(people), size=_BATCH)
             rows = np.array([people[label][rng.integers(len(people[label]))] for label in labels])
-            positions = (varied_times(_OFFSETS_S, _BATCH, rng, _AUGMENTATION) - _OFFSETS_S[0]) * _RATE_HZ + _MARGIN
+            positions = (varied_times(_OFFSETS_S, _BATCH, rng, _AUGMENTATION) - _OFFSETS_S[0]) * RATE_HZ + _MARGIN
             beats = varied_shapes(read_rows(rows, positions), _OFFSETS_S, rng, _AUGMENTATION)
             if self.amplitude:
                 beats *= _heights(rows) / unit["usual_height"] * rng.lognormal(0, _GAIN_SPREAD, (_BATCH, 1))
@@ -80,6 +78,13 @@ class Cnn:
             return np.array([beats.mean(axis=0) for beats in split_like(log_softmax(logits, axis=1), probes)])
 
         return scores
+
+
+def p_and_qrs(beats: Beats, margin: int = 0) -> Array:
+    """Each beat's P wave and QRS complex at `RATE_HZ`, with the PR segment normalized for heart rate."""
+    offsets_s = np.arange(-64 - margin, 32 + margin) / RATE_HZ
+    stretch = (np.clip(np.mean(beats.intervals_s, axis=0), 0.4, 1.5)[:, None] / 0.8) ** 0.2
+    return beats.at(offsets_s + np.minimum(offsets_s + 0.05, 0) * (stretch - 1))
 
 
 def _heights(rows: Array) -> Array:
