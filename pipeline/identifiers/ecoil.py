@@ -8,7 +8,7 @@ Under `random-beats` a cycle may not reach into the next beat, so it goes round 
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -22,27 +22,40 @@ _CHOSEN = 10
 _AROUND_MARK_S = np.arange(-50, 51) / 500
 
 
+@dataclass(frozen=True)
 class Ecoil:
+    # Two other readings of the paper. Both were found by trials on its probes, so runs use neither.
+    every_cycle: bool = False  # a template is the median of all cycles, and not of ten from the larger cluster
+    unit_range: bool = False  # a cycle is scaled from 0 to 1, as the paper's text has it, and not by equation 2
+
     def features(self, beats: Beats) -> Array:
         """Each beat's cycle. The last beat starts no whole cycle, so it repeats the one before."""
-        beats = beats.filtered(0.5, 45)
+        beats, scaled = beats.filtered(0.5, 45), _in_unit_range if self.unit_range else normalized
         beats = replace(beats, times_s=beats.times_s + _AROUND_MARK_S[beats.at(_AROUND_MARK_S).argmax(axis=1)])
         if beats.bounds_s is None:
-            cycles = normalized(beats.at(_PHASES * beats.intervals_s[1][:, None]))
+            cycles = scaled(beats.at(_PHASES * beats.intervals_s[1][:, None]))
             return cycles[np.minimum(np.arange(len(cycles)), max(len(cycles) - 2, 0))]
         lengths_s, end_s = np.diff(beats.bounds_s), beats.bounds_s[:, 1:] - beats.times_s[:, None]
-        return normalized(beats.at(_PHASES * lengths_s - lengths_s * (_PHASES * lengths_s > end_s)))
+        return scaled(beats.at(_PHASES * lengths_s - lengths_s * (_PHASES * lengths_s > end_s)))
 
     def fit(self, people: Sequence[Array], rng: np.random.Generator) -> Model:
-        return {"templates": np.array([template(rows, rng) for rows in people]), "seed": np.array(rng.integers(2**31))}
+        templates = np.array([self._template(rows, rng) for rows in people])
+        return {"templates": templates, "seed": np.array(rng.integers(2**31))}
 
     def scorer(self, model: Model) -> Scorer:
         def scores(probes: Sequence[Array]) -> Array:
             # Each probe draws afresh, so that its score does not depend on which probes came before.
-            templates = [template(rows, np.random.default_rng(int(model["seed"]))) for rows in probes]
+            templates = [self._template(rows, np.random.default_rng(int(model["seed"]))) for rows in probes]
             return -scipy.spatial.distance.cdist(templates, model["templates"])
 
         return scores
+
+    def _template(self, cycles: Array, rng: np.random.Generator) -> Array:
+        return np.median(cycles, axis=0) if self.every_cycle else template(cycles, rng)
+
+
+def _in_unit_range(cycles: Array) -> Array:
+    return (cycles - cycles.min(axis=1, keepdims=True)) / np.maximum(np.ptp(cycles, axis=1, keepdims=True), 1e-12)
 
 
 def normalized(cycles: Array) -> Array:

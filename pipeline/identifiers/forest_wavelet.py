@@ -7,6 +7,7 @@ does not say how a person's complexes become a template: here the distance is to
 mean blurs the days and rhythms together.
 """
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,7 @@ from ..filters import fft_band_pass
 from .fiducials import AFTER_S, BEFORE_S, RATE_HZ, fiducial_features
 from .protocol import Model, Scorer, split_like
 
-_TREES, _CANDIDATE, _AVERAGED, _LEVELS = 100, 0.15, 4, 5
+_CANDIDATE, _AVERAGED, _LEVELS = 0.15, 4, 5
 _MOST_BEATS = 400  # a person, which bounds the forest's memory
 
 
@@ -27,6 +28,8 @@ _MOST_BEATS = 400  # a person, which bounds the forest's memory
 class ForestWavelet:
     points: int | None = 5  # fiducial points for the forest: 3, 5 or 9. None leaves the forest out
     first_level: int | None = 2  # the finest wavelet detail that is compared. None leaves that stage out
+    trees: int = 100
+    wavelet: str = "db3"
 
     def features(self, beats: Beats) -> Array:
         """Each complex, and in a last column its beat interval."""
@@ -52,15 +55,16 @@ class ForestWavelet:
 
         templates = np.split(model["templates"], np.flatnonzero(np.diff(model["labels"])) + 1)
         if self.points:
-            forest = RandomForestClassifier(_TREES, random_state=int(model["seed"]))
+            forest = RandomForestClassifier(self.trees, random_state=int(model["seed"]))
             forest.fit(model["features"], model["labels"])
 
         def similarity(means: Array, wanted: Array) -> Array:
             """1 / (1 + wavelet distance) as (probe, person), for the wanted pairs only."""
             values = np.zeros(wanted.shape)
             for person in np.flatnonzero(wanted.any(axis=0)):
-                distances = wavelet_distances(means[wanted[:, person]], templates[person], self.first_level or 1)
-                values[wanted[:, person], person] = 1 / (1 + distances.min(axis=1))
+                probes = wanted[:, person]
+                distances = wavelet_distances(means[probes], templates[person], self.first_level or 1, self.wavelet)
+                values[probes, person] = 1 / (1 + distances.min(axis=1))
             return values
 
         def scores(probes: Sequence[Array]) -> Array:
@@ -92,13 +96,12 @@ def averaged(rows: Array, count: int) -> Array:
     return np.array([run.mean(axis=0) for run in np.array_split(rows, max(1, len(rows) // count))])
 
 
-def wavelet_distances(probes: Array, templates: Array, first_level: int) -> Array:
-    """The paper's equation 7 over the db3 details from `first_level` to 5, as (probe, template)."""
+def wavelet_distances(probes: Array, templates: Array, first_level: int, wavelet: str = "db3") -> Array:
+    """The paper's equation 7 over the details from `first_level` to 5, as (probe, template)."""
     import pywt
     from scipy.spatial.distance import cdist
 
-    probe_levels, template_levels = (
-        pywt.wavedec(rows, "db3", "periodization", _LEVELS)[:0:-1][first_level - 1 :] for rows in (probes, templates)
-    )
-    pairs = zip(probe_levels, template_levels, strict=True)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a long wavelet wraps round the complex
+        levels = [pywt.wavedec(rows, wavelet, "periodization", _LEVELS)[:0:-1] for rows in (probes, templates)]
+    pairs = list(zip(*levels, strict=True))[first_level - 1 :]
     return np.sum([cdist(probe, own) / np.maximum(np.abs(own).max(axis=1), 1e-12) for probe, own in pairs], axis=0)

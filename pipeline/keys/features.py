@@ -24,18 +24,28 @@ def autocorrelation(beats: Beats, rate_hz: float) -> Array:
     The windows tile the ECG wherever its beats lie, and each beat's row is that of its window. A beat that may see
     nothing outside its own stretch is a window by itself.
     """
+    longest_lag = round(_LONGEST_LAG_S * rate_hz)
     if beats.bounds_s is not None:
-        return _autocorrelations(morphology(beats, rate_hz), rate_hz)
+        return _autocorrelations(morphology(beats, rate_hz), longest_lag)
     ecg = beats.ecg
     count = max(1, round(ecg.duration_s / _AUTOCORRELATED_S))
     samples = to_rate(ecg.bridged(), ecg.sample_rate_hz, rate_hz)
     windows = standardized(samples[: len(samples) // count * count].reshape(count, -1))
-    return _autocorrelations(windows, rate_hz)[(beats.times_s / ecg.duration_s * count).astype(np.intp)]
+    return _autocorrelations(windows, longest_lag)[(beats.times_s / ecg.duration_s * count).astype(np.intp)]
 
 
-def _autocorrelations(windows: Array, rate_hz: float) -> Array:
+def cycle_autocorrelation(beats: Beats, rate_hz: float) -> Array:
+    """The normalized autocorrelation of each whole beat, at every lag.
+
+    The paper's section II describes `autocorrelation`, but its section IV says that the experiments took one cycle.
+    """
+    cycles = morphology(beats, rate_hz)
+    return _autocorrelations(cycles, cycles.shape[1] - 1)
+
+
+def _autocorrelations(windows: Array, longest_lag: int) -> Array:
     lags = scipy.fft.irfft(np.abs(scipy.fft.rfft(windows, 2 * windows.shape[1])) ** 2)
-    return lags[:, 1 : round(_LONGEST_LAG_S * rate_hz) + 1] / np.maximum(lags[:, :1], 1e-20)
+    return lags[:, 1 : longest_lag + 1] / np.maximum(lags[:, :1], 1e-20)
 
 
 def ncn(beats: Beats, rate_hz: float) -> Array:
@@ -51,5 +61,6 @@ def ncn(beats: Beats, rate_hz: float) -> Array:
 KEY_FEATURES: dict[str, Callable[[Beats, float], Array]] = {
     "morphology": morphology,
     "autocorrelation": autocorrelation,
+    "cycle-autocorrelation": cycle_autocorrelation,
     "ncn": ncn,
 }

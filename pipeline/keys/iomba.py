@@ -9,6 +9,8 @@ What the paper leaves open, and our choice:
   A key is made from a mean, whose spread is smaller, but the ECG drifts further in minutes than an enrolment shows.
   `own_means` takes the smaller spread, for keys that are longer and less reliable.
 - NA-IOMBA widens that Gaussian by the rms distance of noisy synthetic means from the person's real mean.
+  The paper's margins may also shrink. With `noise_alone` they do: the scatter of those synthetic means replaces the
+  person's own spread. That allows neither for drift nor for what the model misses of the beat, so runs do not use it.
 """
 
 from collections.abc import Callable, Sequence
@@ -62,6 +64,7 @@ class Iomba:
     assessment: Assessment | None = None  # makes it NA-IOMBA
     window_s: float = 10.0  # of the ECG that will be averaged to get the key back. 0 stands for single beats
     own_means: bool = False  # a person's own spread is that of such means, and not of single beats
+    noise_alone: bool = False  # NA-IOMBA sets its margins anew from the assessed noise, so that they may shrink
 
     def features(self, beats: Beats) -> Array:
         return KEY_FEATURES[self.feature](beats.filtered(1, 40) if self.filtered else beats, self.rate_hz)
@@ -90,7 +93,7 @@ class Iomba:
         if self.assessment:
             noisy = self._noisy_means(self.assessment, beats, averaged, rng)
             errors = _normalized(population, np.array(noisy)) - means if noisy else np.full((1, len(means)), np.inf)
-            spreads = np.hypot(spreads, np.sqrt(np.mean(errors**2, axis=0)))
+            spreads = _spread(errors) if self.noise_alone else np.hypot(spreads, np.sqrt(np.mean(errors**2, axis=0)))
             counts, limits = allocate(means, margins(np.where(counts > 0, spreads, np.inf), self.beta), self.alpha)
         used = counts > 0
         helper = {name: population[name][used] for name in ("features", "mean", "scale")}

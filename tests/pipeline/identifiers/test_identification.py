@@ -3,13 +3,13 @@ import pytest
 
 from galvanic.pipeline import IDENTIFIERS, Ecg, Recording, find_beats, synthetic_cohort
 from galvanic.pipeline.data.protocols import PROTOCOLS, split_recordings, without_strangers
-from galvanic.pipeline.identifiers.ecoil import normalized
+from galvanic.pipeline.identifiers.ecoil import Ecoil, normalized
 from galvanic.pipeline.identifiers.fiducials import fiducial_features, locate_points
 from galvanic.pipeline.identifiers.forest_wavelet import wavelet_distances, without_outliers
 from galvanic.pipeline.scoring.scores import Scores
 
 COHORT = synthetic_cohort(6, 5)
-TRAINED = ("cnn", "embedding-1")
+TRAINED = ("cnn", "ferst-2d", "embedding-1")
 
 
 @pytest.mark.parametrize(
@@ -71,14 +71,15 @@ def test_tans_points_features_and_qt_correction():
     assert change[change != 0] == pytest.approx([0.154 * 0.4])
 
 
-def test_tans_outliers_and_wavelet_distance():
+@pytest.mark.parametrize("wavelet", ["db3", "db5"])
+def test_tans_outliers_and_wavelet_distance(wavelet):
     import pywt
 
     usual = complex_with(np.array([-0.16, -0.04, 0, 0.04, 0.25]), [0.15, -0.1, 1, -0.3, 0.3])
     assert len(without_outliers(np.array([[*usual, 1]] * 9 + [[*-usual, 1]]))) == 9
-    details = pywt.wavedec(usual, "db3", "periodization", 5)[1:5]  # D5 to D2
+    details = pywt.wavedec(usual, wavelet, "periodization", 5)[1:5]  # D5 to D2
     expected = sum(0.5 * np.linalg.norm(detail) / np.abs(detail).max() for detail in details)
-    assert wavelet_distances(1.5 * usual[None], usual[None], 2)[0, 0] == pytest.approx(expected)
+    assert wavelet_distances(1.5 * usual[None], usual[None], 2, wavelet)[0, 0] == pytest.approx(expected)
 
 
 def test_wavelet_distance_is_to_a_persons_nearest_complex():
@@ -92,6 +93,14 @@ def test_wavelet_distance_is_to_a_persons_nearest_complex():
 def test_ecoil_brings_both_peaks_to_one_and_the_trough_to_zero():
     cycle = normalized(np.concatenate([[2.0], np.linspace(0.5, -1, 99), [3.0]])[None])[0]
     assert [cycle[0], cycle.min(), cycle[-1]] == pytest.approx([1, 0, 1])
+
+
+def test_ecoils_other_readings_take_every_cycle_and_scale_it_from_zero_to_one():
+    identifier = Ecoil(every_cycle=True, unit_range=True)
+    cycles = identifier.features(find_beats(COHORT[0].ecg.between(0, 30)))
+    np.testing.assert_allclose([cycles.min(axis=1), 1 - cycles.max(axis=1)], 0, atol=1e-6)
+    (template,) = identifier.fit([np.arange(25.0)[:, None] ** 2], np.random.default_rng(0))["templates"]
+    assert template == 12**2
 
 
 def test_ecoil_cuts_its_cycles_at_r_where_s_is_larger():
