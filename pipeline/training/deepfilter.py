@@ -4,6 +4,7 @@ Single QT Database beats, framed in 512 samples at 360 Hz, with baseline wander 
 departure: records are taken in name order, where the original takes them as the disk lists them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +21,8 @@ _LOW_PASS = firwin(721, 1 / 36, window=("kaiser", 5.0))  # what resample_poly wo
 TEST_RECORDS = frozenset(
     f"sel{number}" for number in (123, 233, 302, 307, 820, 853, 16420, 16795, "e0106", "e0121", 32, 49, 14046, 15814)
 )
+Beat = tuple[str, Array]
+"""A record's name, and one of its beats at 250 Hz."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +35,20 @@ class Frames:
         return Frames(self.clean[chosen], self.lengths[chosen], self.records[chosen])
 
 
-def load_frames() -> tuple[Frames, Frames]:
-    """The training and the test beats."""
+def load_beats() -> tuple[list[Beat], list[Beat]]:
+    """The training and the test beats, as they were recorded."""
     headers = sorted(record_files("qtdb", database_folder("qtdb")))
     beats = [(header.stem, beat) for header in headers for beat in _beats(header)]
+    return [beat for beat in beats if beat[0] not in TEST_RECORDS], [beat for beat in beats if beat[0] in TEST_RECORDS]
+
+
+def framed(recorded: Sequence[Beat]) -> Frames:
+    """The beats at the benchmark's rate, each in its frame."""
+    beats = [(record, _resampled(beat)) for record, beat in recorded]
     clean = np.zeros((len(beats), FRAME), np.float32)
     for frame, (_, beat) in zip(clean, beats, strict=True):
         frame[OFFSET : OFFSET + len(beat)] = beat - (beat[0] + beat[-1]) / 2
-    frames = Frames(clean, np.array([len(beat) for _, beat in beats]), np.array([name for name, _ in beats]))
-    is_test = np.isin(frames.records, list(TEST_RECORDS))
-    return frames.where(~is_test), frames.where(is_test)
+    return Frames(clean, np.array([len(beat) for _, beat in beats]), np.array([name for name, _ in beats]))
 
 
 def _beats(header: Path) -> list[Array]:
@@ -49,14 +56,18 @@ def _beats(header: Path) -> list[Array]:
     marks, symbols = read_annotations(header, "pu1")
     onsets, normal = marks[symbols == "("], marks[symbols == "N"]
     cuts = onsets[np.searchsorted(onsets, marks[symbols == "p"]) - 1] - 10  # 40 ms before each P wave's onset
-    beats = []
-    for start, end in pairwise(cuts):
-        count = -(-(end - start) * 36 // 25)
-        if start >= 0 and 0 < count <= FRAME - OFFSET and np.sum((normal > start) & (normal < end)) < 2:
-            beat = samples[start:end]
-            flanked = resample_poly(np.concatenate([beat[::-1], beat, beat[::-1]]), 36, 25, window=_LOW_PASS)
-            beats.append(flanked[count - 1 : 2 * count - 1])
-    return beats
+    return [
+        samples[start:end]
+        for start, end in pairwise(cuts)
+        if start >= 0 and 0 < (end - start) * 36 <= (FRAME - OFFSET) * 25
+        if np.count_nonzero((normal > start) & (normal < end)) < 2
+    ]
+
+
+def _resampled(beat: Array) -> Array:
+    count = -(-len(beat) * 36 // 25)
+    flanked = resample_poly(np.concatenate([beat[::-1], beat, beat[::-1]]), 36, 25, window=_LOW_PASS)
+    return flanked[count - 1 : 2 * count - 1]
 
 
 def load_wander(version: int) -> tuple[Array, Array]:

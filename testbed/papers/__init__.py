@@ -1,34 +1,34 @@
-"""A paper's tables beside ours."""
+"""A paper's tables and plots beside ours."""
 
-import importlib
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from ...pipeline.ecg import look_up
-from ...pipeline.storage import write_atomically
+from ..experiment.sweeps import Source
 from ..results.tables import Table
-
-_MODULES = {"ferst": "ferst", "na-iomba": "na_iomba", "tan": "tan", "ecoil": "ecoil", "deepfilter": "deepfilter"}
 
 
 def reproduce(
-    name: str, out: str | os.PathLike[str] | None = None, *, weights: str | os.PathLike[str] | None = None
+    name: str,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    weights: str | os.PathLike[str] | None = None,
+    table: int | str | Sequence[int | str] | None = None,
+    people: int | None = None,
+    settings: Source = None,
+    changes: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
 ) -> list[Table]:
-    """Compute the tables of `ferst`, `na-iomba`, `tan`, `ecoil` or `deepfilter`, and write them into `out`.
+    """Compute the tables and plots of `ferst`, `na-iomba`, `tan`, `ecoil` or `deepfilter`, and write them into `out`.
 
+    `table` chooses some of them by number or name, and `people` takes only so many of each database. `settings` and
+    `changes` are as in `run`, and are laid over the paper's own. Finished work is cached, so a second call resumes.
     `weights` is a folder of networks trained on the DeepFilter benchmark. Those that are missing are trained into it.
     """
-    from threadpoolctl import threadpool_limits
+    from .reproduction import chosen_parts, make_parts, workspaces_for
 
-    from .common import Workspace
-
-    paper = importlib.import_module(f".{look_up(_MODULES, name, 'paper')}", __name__)
-    workspace = Workspace(Path(out or f"runs/{name}"), Path(weights) if weights else None)
-    workspace.folder.mkdir(parents=True, exist_ok=True)
-    tables = []
-    with threadpool_limits(1):
-        for table in paper.tables(workspace):
-            tables.append(table)
-            for file, text in table.files().items():
-                write_atomically(workspace.folder / file, text)
-    return tables
+    parts = chosen_parts(name, [table] if isinstance(table, int | str) else table or ())
+    changes = {**(changes or {}), **({} if people is None else {"data.people": people})}
+    workspaces = workspaces_for(parts, settings, changes, Path(weights) if weights else None)
+    return make_parts(parts, workspaces, Path(out or f"runs/{name}"), jobs)

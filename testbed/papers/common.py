@@ -1,8 +1,7 @@
-"""What the reproductions share."""
+"""What the reproductions share: trials of an identifier, and accuracies as text."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -15,11 +14,9 @@ from ...pipeline.identifiers.protocol import Scorer
 from ...pipeline.scoring.intervals import rate
 from ...pipeline.scoring.scores import Scores
 
-
-@dataclass(frozen=True)
-class Workspace:
-    folder: Path
-    weights: Path | None
+TRIAL_SETTINGS = ("seed", "data.people", "data.base_url", "receiver.detector", "options")
+"""The settings that a paper without a channel reads."""
+FOUND_ON_PROBES = "found by trials on the probes, so it is optimistic, and no default follows it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,26 +40,37 @@ class Trial:
             np.array([people.index(segment.recording.person) for segment in split.probes]),
         )
 
+    @classmethod
+    def from_arrays(cls, arrays: Sequence[Array]) -> "Trial":
+        truth, *rows = arrays
+        return cls(rows[len(truth) :], rows[: len(truth)], truth)
+
+    def arrays(self) -> list[Array]:
+        return [self.truth, *self.probes, *self.enrolled]
+
     def hits(self, identifier: Identifier, rng: np.random.Generator) -> Array:
         """Which probes are named rightly. Whoever has no beats, at enrolment or in a probe, is not."""
         known = [index for index, rows in enumerate(self.enrolled) if len(rows)]
         scorer = identifier.scorer(identifier.fit([self.enrolled[index] for index in known], rng))
-        return named_rightly(scorer, self.probes, self.truth, known)
+        return owners_ranks(scorer, self.probes, self.truth, known) == 1
 
 
-def named_rightly(scorer: Scorer, probes: Sequence[Array], truth: Array, known: Sequence[int]) -> Array:
-    """Whether each probe's owner ranks first. `known` are the people whom the scorer's columns stand for."""
+def owners_ranks(scorer: Scorer, probes: Sequence[Array], truth: Array, known: Sequence[int]) -> Array:
+    """The rank of each probe's owner, or infinity. `known` are the people whom the scorer's columns stand for."""
     usable = [index for index, rows in enumerate(probes) if len(rows)]
     values = np.full((len(probes), max(truth.max(), *known) + 1), -np.inf)
-    values[np.ix_(usable, known)] = scorer([probes[index] for index in usable])
-    return Scores(values, truth, truth).ranks() == 1
+    if usable:
+        values[np.ix_(usable, known)] = scorer([probes[index] for index in usable])
+    return Scores(values, truth, truth).ranks()
 
 
-def over_seeds(hits: Callable[[np.random.Generator], Array], seeds: int) -> Array:
+def over_seeds(hits: Callable[[np.random.Generator], Array], first: int, seeds: int) -> Array:
     """What `hits` gives under each seed, as (seed, probe)."""
-    return np.array([hits(np.random.default_rng(seed)) for seed in range(1, seeds + 1)])
+    return np.array([hits(np.random.default_rng(seed)) for seed in range(first, first + seeds)])
 
 
 def accuracy_text(hits: Array, truth: Array) -> str:
     """The percentage of hits, or its mean over seeds, with an interval over people."""
+    if not len(truth):
+        return ""
     return "{:.2f} [{:.2f}, {:.2f}]".format(*rate(np.atleast_2d(hits).mean(axis=0), 1, truth))

@@ -1,203 +1,233 @@
-"""FERST (Kassab et al.), Tables I to IV."""
+"""FERST (Kassab et al.): identification through the body, in Tables III and IV and under other readings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
-from ...pipeline.beats.marks import standardized
-from ...pipeline.data.protocols import EcgSegment
-from ...pipeline.ecg import Array, spread_out
-from ...pipeline.identifiers import IDENTIFIERS
-from ...pipeline.identifiers.protocol import Scorer
-from ...pipeline.progress import track
-from ...pipeline.weights import trained_on
-from ..experiment.seeds import stream
-from ..experiment.sweeps import load_experiment
-from ..point.cache import cached
-from ..point.enrolment import Enrolment, enrolment_settings
-from ..point.inputs import Loader
-from ..point.probes import batches, features_by_probe
-from ..point.receiver import build_receiver
-from ..point.transport import send
-from ..results.tables import Table
-from ..transport.simulated import SimulatedTransport
-from .common import Workspace, accuracy_text, named_rightly
-from .deepfilter import benchmark
+from ...pipeline.beats.finding import find_beats
+from ...pipeline.identifiers.beat_images import drawn
+from ...pipeline.scoring.intervals import rate
+from ...pipeline.training.deepfilter import TEST_RECORDS
+from ..experiment.settings import SENDING
+from ..point.conditions import Conditions
+from ..results.report.style import legend, panels
+from ..results.tables import Table, cell_text
+from .common import FOUND_ON_PROBES, accuracy_text
+from .deepfilter import benchmark_part
+from .ferst_denoisers import errors_table, times_table, waveforms_plot
+from .ferst_trials import USUAL, Outcome, outcome
+from .workspace import Part, Plot, Workspace
 
-# Training and test time on a GPU, then MAD, PRD and cosine. Its autoencoder stands beside both of our kernels.
-_DENOISERS = {
-    "fir": ("0", "6967", "0.797", "74.1", "0.632"),
-    "iir": ("0", "35.7", "0.747", "72.7", "0.651"),
-    "lanld": ("174", "11.1", "0.372", "51.0", "0.899"),
-    "ferst": ("59", "6.8", "0.465", "52.3", "0.876"),
-    "ferst-k3": ("59", "6.8", "0.465", "52.3", "0.876"),
-    "unet": ("",) * 5,
+# What each case changes of the probes' way, and the paper's accuracy. Enrolment is the same for all.
+_CASES: dict[str, tuple[dict[str, Any], str]] = {
+    "wander": ({"front_end.noise_v_per_rthz": 0.0}, "99.7"),
+    "wander and white noise": ({}, "99.6"),
+    "adult": ({"body.preset": "adult"}, "99.26"),
+    "child": ({"body.preset": "child"}, "99.21"),
 }
-_RECEIVER_NOISE = 5e-9
-# The table, the row's name, the body, the receiver's noise density, and the paper's accuracy.
-_CASES = [
-    ("III", "wander", "average", 0.0, "99.7"),
-    ("III", "wander and white noise", "average", _RECEIVER_NOISE, "99.6"),
-    ("IV", "adult", "adult", _RECEIVER_NOISE, "99.26"),
-    ("IV", "child", "child", _RECEIVER_NOISE, "99.21"),
-]
 _PROTOCOLS = ("random-beats", "later")
-_IDENTIFIERS = {"cnn": "normalized, as in the paper", "cnn-amplitude": "kept"}  # and a beat's amplitude in each
-_PROBED_EVERY_S, _PROBED_S, _LATER_PROBES = 300, 60, 18
-_USUAL = 0.9  # correlation with the median beat of its minute
+_COHORTS = (2, 5, 10, 14, 20, 50, 100)
+_FEW_PEOPLE = 10  # on whom the paper's own size of image can be trained in minutes
+_ON_SAMPLES = {"receiver.denoiser": "ferst", "receiver.identifier": "cnn", "data.enrolment": "link"}
+# The autoencoder of ferst-2d is its denoiser, and its training adds its own noise.
+_ON_IMAGES = {"receiver.denoiser": "none", "receiver.identifier": "ferst-2d", "data.enrolment": "direct"}
+_PAPERS_SIZE = {"options.ferst-2d.height": 144, "options.ferst-2d.width": 224}
+_COLUMNS = ("Every beat", "Usual beats", "Later")
+_LEGEND = (
+    f"Every beat and usual beats are under random-beats. A usual beat correlates above {USUAL} with the median beat of "
+    "its minute, as received."
+)
 
 
-class Outcome(NamedTuple):
-    hits: dict[str, Array]  # which probes each identifier names rightly
-    truth: Array
-    found: Array  # which probes gave a beat
-    usual: Array  # which are single beats of the usual shape
-    people: list[str]
+def _under_protocols(workspace: Workspace) -> list[Workspace]:
+    return [workspace.changed({"data.protocol": protocol}) for protocol in _PROTOCOLS]
 
 
-def tables(workspace: Workspace) -> Iterator[Table]:
-    yield from _denoiser_tables(workspace)
-    yield from _accuracy_tables({"source": ["mitdb", "qtdb"]})
+def _with_wander(workspace: Workspace, records: Collection[str] = ()) -> Iterator[Outcome]:
+    """The paper's main case, under each protocol in turn."""
+    return (outcome(own, _CASES["wander"][0], records) for own in _under_protocols(workspace))
 
 
-def _denoiser_tables(workspace: Workspace) -> Iterator[Table]:
-    results, times, errors = benchmark(workspace).results, [], []
-    for name, (training, test, mad, prd, cosine) in _DENOISERS.items():
-        result = results[name]
-        means = {figure: values.mean() for figure, values in result.scores.items()}
-        times.append([name, training, f"{result.training_minutes:.0f}", test, f"{result.test_s:.1f}"])
-        errors.append([name, mad, f"{means['mad']:.3f}", prd, f"{means['prd']:.1f}", cosine, f"{means['cosine']:.3f}"])
+def _accuracy_table(name: str, number: str, cases: tuple[str, str], workspace: Workspace) -> Iterator[Table]:
+    single, later = ([outcome(own, _CASES[case][0]) for case in cases] for own in _under_protocols(workspace))
     yield Table(
-        "table-1",
-        "FERST Table I: denoisers' times, on the DeepFilter benchmark",
-        ["Denoiser", "Paper: training min", "Ours", "Paper: test s", "Ours"],
-        times,
-        caption="The paper used a GPU, and we one CPU core. ferst has kernel 16 and ferst-k3 kernel 3.",
-    )
-    yield Table(
-        "table-2",
-        "FERST Table II: denoisers' errors, on the DeepFilter benchmark",
-        ["Denoiser", "Paper: MAD", "Ours", "Paper: PRD", "Ours", "Paper: cosine", "Ours"],
-        errors,
-        caption="The paper adds white noise at an unstated level, and we add none. One test person is in training too, "
-        "and the networks' recipes differ: the tables of deepfilter give both.",
-    )
-
-
-def _accuracy_tables(data: Mapping[str, Any]) -> Iterator[Table]:
-    cases = [(body, noise) for _, _, body, noise, _ in _CASES]
-    single, later = (outcomes({**data, "protocol": protocol}, cases) for protocol in _PROTOCOLS)
-    people = single[0].people
-    caption = (
-        "ferst denoiser and cnn. The paper states no split and no noise level: wander is at 6 dB here, and the white "
-        f"noise is the receiver's. The denoiser was trained on {len({*people} & {*trained_on('ferst')})} of these "
-        f"people. Under random-beats it sees across enrolment and probe beats. The probes are {len(single[0].truth):,} "
-        f"beats from every fifth minute, or {len(later[0].truth):,} windows of 10 s. Each network is trained once, "
-        "since that takes minutes, so the intervals leave out the luck of training."
-    )
-    for number, name in (("III", "table-3"), ("IV", "table-4")):
-        yield Table(
-            name,
-            f"FERST Table {number}: accuracy in %, {len(people)} people of mitdb and qtdb, simulated body",
-            ["Case", "Paper", "Ours, random-beats", "Ours, later"],
-            [
-                [case, published, *(accuracy_text(outcome.hits["cnn"], outcome.truth) for outcome in ours)]
-                for (table, case, _, _, published), *ours in zip(_CASES, single, later, strict=True)
-                if table == number
-            ],
-            caption=caption,
-        )
-    yield _readings_table(single, later)
-
-
-def _readings_table(single: Sequence[Outcome], later: Sequence[Outcome]) -> Table:
-    rows = [
+        name,
+        f"FERST Table {number}: accuracy in %, {_cohort(workspace, single[0])}, simulated body",
+        ["Case", "Paper", "Ours, random-beats", "Ours, later"],
         [
-            case,
-            amplitude,
-            published,
-            accuracy_text(beats.hits[name], beats.truth),
-            accuracy_text(beats.hits[name][beats.usual], beats.truth[beats.usual]),
-            accuracy_text(windows.hits[name], windows.truth),
-        ]
-        for (_, case, _, _, published), beats, windows in zip(_CASES, single, later, strict=True)
-        for name, amplitude in _IDENTIFIERS.items()
+            [case, _CASES[case][1], *(accuracy_text(own.hits, own.truth) for own in ours)]
+            for case, *ours in zip(cases, single, later, strict=True)
+        ],
+        caption=f"{_chain(workspace)} The paper states no split and no noise level, and the white noise here is the "
+        f"receiver's. The shipped weights were trained on {single[0].seen.sum()} of these people. Under random-beats "
+        f"the denoiser sees across enrolment and probe beats. The probes are {len(single[0].truth):,} beats from every "
+        f"fifth minute, or {len(later[0].truth):,} windows of 10 s. Each network is trained once, since that takes "
+        "minutes, so the intervals leave out the luck of training.",
+    )
+
+
+def _cohort(workspace: Workspace, found: Outcome) -> str:
+    data = workspace.settings.data
+    return f"{'the first ' * bool(data.people)}{len(found.seen)} people of {' and '.join(data.source)}"
+
+
+def _chain(workspace: Workspace) -> str:
+    values = workspace.settings.model_dump(mode="json")
+    receiver, noise = values["receiver"], values["noise"]
+    enrolled = "on noisy ECG through the average body" if values["data"]["enrolment"] == "link" else "directly"
+    return (
+        f"The denoiser is {receiver['denoiser']}, and the identifier {receiver['identifier']}, enrolled {enrolled}. "
+        f"The artifact is {cell_text(noise['kind'])} at {noise['snr_db']:g} dB."
+    )
+
+
+def _cells(single: Outcome, later: Outcome | None = None) -> list[str]:
+    """The figures under `_COLUMNS`."""
+    return [
+        accuracy_text(single.hits, single.truth),
+        accuracy_text(single.hits[single.usual], single.truth[single.usual]),
+        accuracy_text(later.hits, later.truth) if later else "",
     ]
-    return Table(
+
+
+def _readings_table(workspace: Workspace) -> Iterator[Table]:
+    amplitudes = {"normalized, as in the paper": "cnn", "kept": "cnn-amplitude"}
+    rows = list(product(_CASES, amplitudes))
+    singles, laters = (
+        [outcome(own.changed({"receiver.identifier": amplitudes[kind]}), _CASES[case][0]) for case, kind in rows]
+        for own in _under_protocols(workspace)
+    )
+    single = singles[0]
+    yield Table(
         "readings",
         "FERST Tables III and IV under other readings: accuracy in %",
-        ["Case", "Amplitude", "Paper", "Every beat", "Usual beats", "Later"],
-        rows,
+        ["Case", "Amplitude", "Paper", *_COLUMNS],
+        [[*row, _CASES[row[0]][1], *_cells(*own)] for row, *own in zip(rows, singles, laters, strict=True)],
         labels=2,
-        caption=f"Every beat and usual beats are under random-beats. A usual beat correlates above {_USUAL} with the "
-        f"median beat of its minute, as received. With wander that leaves out {100 * np.mean(~single[0].usual):.1f} % "
-        f"of beats, counting the {100 * np.mean(~single[0].found):.1f} % that the receiver does not find.",
+        caption=f"{_LEGEND} With wander that leaves out {100 * np.mean(~single.usual):.1f} % of beats, counting the "
+        f"{100 * np.mean(np.isinf(single.ranks)):.1f} % that the receiver does not find. Each of the two readings, "
+        f"the kept amplitude and the usual beats, was {FOUND_ON_PROBES}.",
     )
 
 
-def outcomes(data: Mapping[str, Any], cases: Sequence[tuple[str, float]]) -> list[Outcome]:
-    """One for each body and receiver noise. It is a run's chain, with each probe sent once for both networks."""
-    document = {
-        "data": data,
-        "noise": {"kind": "bw", "snr_db": 6},
-        "receiver": {"denoiser": "ferst", "identifier": "cnn", "keys": "none"},
-        "sweep": {"body.preset, front_end.noise_v_per_rthz": [list(case) for case in cases]},
+def _cohort_size(workspace: Workspace) -> Iterator[Table | Plot]:
+    single, later = _with_wander(workspace)
+    usual = single._replace(ranks=single.ranks[single.usual], truth=single.truth[single.usual])
+    everyone = min(len(single.seen), len(later.seen))
+    sizes = [*(size for size in _COHORTS if size < everyone), everyone]
+    title = f"FERST's accuracy against the size of the cohort, drawn from {_cohort(workspace, single)}"
+    yield Table(
+        "cohort-size",
+        f"{title}, in %",
+        ["People", *_COLUMNS],
+        [[str(n), *(accuracy_text(own.expected_hits(n), own.truth) for own in (single, usual, later))] for n in sizes],
+        caption="The case is wander, for which the paper has 99.7 % and names no number of people. Each figure is the "
+        "mean over all cohorts of that size, which follows from the owner's rank among everyone. The network is that "
+        f"of the whole cohort, and is not trained again for a smaller one. {_LEGEND}",
+    )
+    figure, (axes,) = panels(1, 1, 3.4)
+    lines = []
+    for own in (single, usual, later):
+        lines += axes.plot(sizes, [rate(own.expected_hits(n), 1, own.truth).pct for n in sizes], "o-")
+    lines.append(axes.axhline(float(_CASES["wander"][1]), color="black", linestyle="--"))
+    axes.set(xscale="log", xlabel="People enrolled", ylabel="Accuracy (%)")
+    axes.set_xticks(sizes, map(str, sizes))
+    axes.minorticks_off()
+    legend(figure, lines, [*map(str.lower, _COLUMNS), "the paper"])
+    yield Plot("cohort-size", title, figure)
+
+
+def _test_records_table(workspace: Workspace) -> Iterator[Table]:
+    single, later = _with_wander(workspace, [f"qtdb/{record}" for record in TEST_RECORDS])
+    yield Table(
+        "test-records",
+        f"FERST on {len(single.seen)} test records of the DeepFilter benchmark: accuracy in %",
+        ["Case", "Paper", *_COLUMNS],
+        [["wander", _CASES["wander"][1], *_cells(single, later)]],
+        caption="The paper names no cohort, and these are the records of qtdb on which its denoiser seems to have been "
+        f"scored. This reading was {FOUND_ON_PROBES}. The network is trained on these people alone. "
+        f"{_chain(workspace)} {_LEGEND}",
+    )
+
+
+def _images_table(name: str, in_full: bool, workspace: Workspace) -> Iterator[Table]:
+    few = workspace.changed({"data.people": workspace.settings.data.people or _FEW_PEOPLE})
+    rows = [_networks_row(few.changed(_ON_SAMPLES)), _networks_row(few)]
+    if in_full:
+        rows.append(_networks_row(few.changed(_PAPERS_SIZE)))
+    if in_full and not workspace.settings.data.people:
+        rows += [_networks_row(workspace.changed(_ON_SAMPLES)), _networks_row(workspace, with_later=False)]
+    yield Table(
+        name,
+        "FERST on samples and on images: accuracy in %, simulated body",
+        ["Cohort", "Networks", *_COLUMNS],
+        rows,
+        labels=2,
+        caption="The case is wander, for which the paper has 99.7 %. The 1-D networks are the ferst denoiser and cnn, "
+        "as in Table III. ferst-2d has no denoiser but its own autoencoder, and is enrolled directly, since its "
+        f"training adds noise. {_LEGEND} Each network is trained once, and the slowest for one protocol only.",
+    )
+
+
+def _networks_row(workspace: Workspace, *, with_later: bool = True) -> list[str]:
+    found = list(islice(_with_wander(workspace), 2 if with_later else 1))
+    networks = "1-D"
+    if workspace.settings.receiver.identifier == "ferst-2d":
+        networks = "ferst-2d, {0.height} by {0.width}, {0.epochs} epochs".format(
+            workspace.settings.method("identifier")
+        )
+    return [_cohort(workspace, found[0]), networks, *_cells(*found)]
+
+
+def _images(workspace: Workspace) -> Iterator[Table | Plot]:
+    yield from _images_table("images", False, workspace)
+    settings = workspace.changed({"data.people": min(workspace.settings.data.people or 5, 5)}).settings
+    inputs, identifier = workspace.loader.inputs(settings), settings.method("identifier")
+    probes = {segment.recording.person: segment.recording for segment in inputs.split.probes}
+    figure, all_axes = panels(3, len(probes), 3.4)
+    for column, (person, recording) in enumerate(probes.items()):
+        if beats := find_beats(recording.ecg):
+            noisy = replace(beats, ecg=Conditions.of(settings, inputs).at_wrist(recording))
+            rows = np.array([identifier.features(own)[len(beats) // 2] for own in (beats, noisy)])
+            images = [*drawn(rows, identifier.height, identifier.width), *next(identifier.denoised(rows[1:]))]
+            for axes, image in zip(all_axes[column :: len(probes)], images, strict=True):
+                axes.imshow(image, cmap="gray_r", vmin=0, vmax=1)
+        all_axes[column].set_title(person)
+    for axes in all_axes:
+        axes.set(xticks=[], yticks=[])
+    for axes, name in zip(all_axes[:: len(probes)], ("Recorded", "With noise", "Denoised"), strict=True):
+        axes.set_ylabel(name)
+    yield Plot("images", "What the networks of ferst-2d see: the middle beat of each person's last probe", figure)
+
+
+def _part(
+    make: Callable[[Workspace], Iterable[Table | Plot]], fixed: Mapping[str, Any], *, is_optional: bool = False
+) -> Part:
+    receiver = (f"receiver.{name}" for name in ("denoiser", "detector", "identifier", "tracking"))
+    always = {
+        "data.protocol": "later",  # each table tries both
+        "data.strangers_pct": 0,
+        "body.preset": "average",
+        "touch.duration_s": None,
+        "receiver.keys": "none",
     }
-    points = [point.settings for point in load_experiment(document, None).points]
-    inputs = Loader().inputs(points[0])
-    transports = [SimulatedTransport(settings, inputs) for settings in points]
-    receiver = build_receiver(points[0], transports[0])
-    enrolment = Enrolment(points[0], inputs, transports[0], receiver, run_id="")
-    scorers = {name: _trained(name, enrolment, points[0].seed) for name in _IDENTIFIERS}
-
-    people, segments = inputs.split.people, sampled(inputs.split.probes)
-    known = [people.index(person) for person in enrolment.people]
-    truth = np.array([people.index(segment.recording.person) for segment in segments for _ in range(segment.probes)])
-    results = []
-    for transport in track(transports, "sending probes", len(transports)):
-        heard = []
-        for batch in batches(segments):
-            sent = [segment.recording for segment in batch]
-            beats = receiver.beats([reception.received for reception in send(sent, transport)])
-            heard += [[probe.identity for probe in own] for own in features_by_probe(receiver, batch, beats)]
-        probes = [rows for segment in heard for rows in segment]
-        hits = {name: named_rightly(scorer, probes, truth, known) for name, scorer in scorers.items()}
-        found = np.array([len(rows) > 0 for rows in probes])
-        results.append(Outcome(hits, truth, found, np.concatenate([are_usual(segment) for segment in heard]), people))
-    return results
+    defaults = {"data.source": ["mitdb", "qtdb"], "noise.kind": "bw", **_ON_SAMPLES}
+    return Part(make, ("seed", "data", *SENDING, *receiver, "options"), {**always, **fixed}, defaults, is_optional)
 
 
-def _trained(name: str, enrolment: Enrolment, seed: int) -> Scorer:
-    identifier = IDENTIFIERS[name]
-    facts = [name, seed, enrolment_settings(enrolment.settings), enrolment.inputs.hashes]
-    model, _ = cached("ferst", facts, lambda: (identifier.fit(enrolment.rows, stream(seed, "identifier")), {}))
-    return identifier.scorer(model)
-
-
-def sampled(segments: Sequence[EcgSegment]) -> list[EcgSegment]:
-    """Probes from all through each person's data. Intervals are over people, so more would hardly narrow them."""
-    if segments[0].stretches_s is not None:
-        return [minute for segment in segments for minute in _minutes(segment)]
-    people = (list(own) for _, own in groupby(segments, lambda segment: segment.recording.person))
-    return [own[index] for own in people for index in spread_out(np.arange(len(own)), _LATER_PROBES)]
-
-
-def _minutes(segment: EcgSegment) -> Iterator[EcgSegment]:
-    whole, stretches_s = segment.recording, np.asarray(segment.stretches_s)
-    for start_s in range(0, int(whole.ecg.duration_s), _PROBED_EVERY_S):
-        inside = (stretches_s[:, 0] >= start_s) & (stretches_s[:, 1] <= start_s + _PROBED_S)
-        if inside.any():
-            ecg = whole.ecg.between(start_s, start_s + _PROBED_S)
-            yield EcgSegment(replace(whole, ecg=ecg, name=f"{whole.name}@{start_s}s"), stretches_s[inside] - start_s)
-
-
-def are_usual(probes: Sequence[Array]) -> Array:
-    """Which probes are one beat that looks like most of the others. No label and no enrolled beat is asked."""
-    usual = np.array([len(rows) == 1 for rows in probes])
-    if usual.any():
-        shapes = standardized(np.concatenate([rows for rows in probes if len(rows) == 1]))
-        usual[usual] = shapes @ standardized(np.median(shapes, axis=0)) / shapes.shape[1] > _USUAL
-    return usual
+PARTS = {
+    "table-1": benchmark_part(times_table),
+    "table-2": benchmark_part(errors_table, "seed"),
+    "figure-7": benchmark_part(waveforms_plot),
+    "table-3": _part(partial(_accuracy_table, "table-3", "III", ("wander", "wander and white noise")), {}),
+    "table-4": _part(partial(_accuracy_table, "table-4", "IV", ("adult", "child")), {}),
+    "readings": _part(_readings_table, {"receiver.identifier": "cnn"}),
+    "cohort-size": _part(_cohort_size, {}),
+    "test-records": _part(_test_records_table, {"data.source": "qtdb"}),
+    "images": _part(_images, _ON_IMAGES),
+    "full-images": _part(partial(_images_table, "full-images", True), _ON_IMAGES, is_optional=True),
+}
