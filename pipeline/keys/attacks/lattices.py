@@ -22,7 +22,7 @@ _BEAMS = {400: 1.0, 1500: 1.3}
 _ENOUGH_AHEAD = 10
 _STEPS = np.arange(-2, 3)
 _WIDEST_SPREAD = 0.8  # in steps, so that they reach three standard deviations
-_LARGEST_Z_SCORE = 4.0
+_LARGEST_Z_SCORE = 3.5
 
 
 class Sample(NamedTuple):
@@ -95,18 +95,19 @@ def rank_of(
 def likely_points(mixture: Mixture, offset: Array, most: int, rng: np.random.Generator, focus: float = 1.0) -> Sample:
     """Sample the lattice through `offset` by stochastic beam search, fixing one coordinate at a time."""
     to_basis = e8.coordinates_of(np.eye(len(offset)))[:, ::-1]  # from the last, which alone sets the last axis
-    factors = np.linalg.cholesky(to_basis.T @ mixture.shapes.covariances @ to_basis)
+    factors = to_basis[::-1].T.astype(np.float32) @ mixture.shapes.roots
     components, counts, log_odds = np.arange(len(mixture.means)), np.ones(len(mixture.means)), np.log(mixture.weights)
     # Up to the axis in hand these are whole numbers, and past it what is expected given those.
     coordinates = (mixture.means - offset) @ to_basis
-    for axis in range(len(offset)):
-        slopes = factors[:, :, axis] / factors[:, axis, axis, None]
-        spreads = (np.sqrt(mixture.scales) * factors[mixture.shape_of, axis, axis])[components, None]
+    diagonals = factors.diagonal(axis1=1, axis2=2)
+    all_spreads = np.sqrt(mixture.scales) * diagonals[mixture.shape_of].T
+    for axis, slopes in enumerate(np.ascontiguousarray((factors / diagonals[:, None]).transpose(2, 0, 1))):
+        spreads = all_spreads[axis, components, None]
         # A wide spread is sampled at every so many points, from a random one of them.
         strides, expected = np.ceil(spreads / _WIDEST_SPREAD), coordinates[:, [axis]]
         first = np.rint(expected) + np.floor(strides * rng.random(expected.shape)) - strides // 2
         moves = first + strides * _STEPS - expected
-        near = np.flatnonzero(np.abs(moves) < np.maximum(_LARGEST_Z_SCORE * spreads, 0.5))
+        near = np.flatnonzero(np.abs(moves) <= np.maximum(_LARGEST_Z_SCORE * spreads, 0.5))
         parents, moves = near // len(_STEPS), moves.take(near)
         odds = (log_odds - np.log(spreads[:, 0]))[parents] - (moves / spreads.take(parents)) ** 2 / 2
         kept, counts = resampled((counts * strides[:, 0])[parents], focus * odds, most, rng)

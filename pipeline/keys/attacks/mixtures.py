@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +10,23 @@ import numpy as np
 from ...ecg import Array
 
 _BLOCK = 2**15  # pairs of point and component at a time, which stay in the CPU's cache
+_pairs = cache(np.triu_indices)
 
 
 class Shapes(NamedTuple):
     """Covariance matrices, with what a density needs of each."""
 
     covariances: Array
+    roots: Array  # Cholesky factors, with the axes in reverse order, as the lattice is searched
     precisions: Array
-    log_determinants: Array
     pair_weights: Array  # what each product of two coordinates adds to the squared Mahalanobis distance
 
     @classmethod
     def of(cls, covariances: Array) -> "Shapes":
-        precisions, (rows, columns) = np.linalg.inv(covariances), np.triu_indices(covariances.shape[1])
+        precisions, (rows, columns) = np.linalg.inv(covariances), _pairs(covariances.shape[1])
         pair_weights = precisions[:, rows, columns] * np.where(rows == columns, 1, 2)
-        return cls(covariances, precisions, np.linalg.slogdet(covariances)[1], pair_weights.astype(np.float32))
+        roots = np.linalg.cholesky(covariances[:, ::-1, ::-1])
+        return cls(*(each.astype(np.float32) for each in (covariances, roots, precisions, pair_weights)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +54,8 @@ class Mixture:
         With `of_directions` the points are unit vectors, and each Gaussian is integrated along the ray through them.
         That is the projected normal distribution, here by Laplace's method.
         """
-        dimensions, (rows, columns) = points.shape[1], np.triu_indices(points.shape[1])
-        pulls = np.einsum("kij,kj->ki", self.shapes.precisions[self.shape_of], self.means) / self.scales[:, None]
-        log_determinants = self.shapes.log_determinants[self.shape_of] + dimensions * np.log(self.scales)
-        constants = np.log(self.weights) - (log_determinants + np.sum(pulls * self.means, axis=1)) / 2
-        points, pulls, constants, scales = (x.astype(np.float32) for x in (points, pulls, constants, self.scales))
+        dimensions, (rows, columns) = points.shape[1], _pairs(points.shape[1])
+        points, (pulls, constants, scales) = points.astype(np.float32), self._coefficients
         squares = (points[:, rows] * points[:, columns]) @ self.shapes.pair_weights.T
         terms, step = points @ pulls.T, max(1, _BLOCK // len(scales))
         for start in range(0, len(points), step):
@@ -67,6 +67,14 @@ class Mixture:
             else:
                 linear += constants - square / 2
         return terms
+
+    @cached_property
+    def _coefficients(self) -> list[Array]:
+        means, scales = self.means.astype(np.float32), self.scales.astype(np.float32)
+        pulls = np.einsum("kij,kj->ki", self.shapes.precisions[self.shape_of], means) / scales[:, None]
+        log_volumes = np.log(self.shapes.roots.diagonal(axis1=1, axis2=2)).sum(axis=1)[self.shape_of]
+        exponents = means.shape[1] * np.log(scales) + np.sum(pulls * means, axis=1)
+        return [pulls, np.log(self.weights, dtype=np.float32) - log_volumes - exponents / 2, scales]
 
 
 def joined(parts: Sequence[Mixture], shares: Array) -> Mixture:
