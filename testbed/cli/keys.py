@@ -40,12 +40,7 @@ def enroll_key(
         files, helper, secret=secret, options=options, replace=replace, population=population, impostor_pct=impostor_pct
     )
     print(key.hex())
-    others = testbed.load_key_population(population)
-    whose = "that population's keys" if population else "such keys, on the worst public database,"
-    measured_pct = max(impostor_pct, min(others.guesses_bits))
-    strength = f"half of {whose} fell within about {others.guesses(measured_pct):,} guesses"
-    strength += f" at --impostor-pct {measured_pct:g}, the lowest measured" * (measured_pct != impostor_pct)
-    strength += f". {others.caveat}" if others.caveat else " (the median over seeds)"
+    strength = _strength(population, impostor_pct)
     if any(secret):
         log.info("the key is as strong as its secret, and little more: with no secret, %s", strength)
     else:
@@ -77,6 +72,16 @@ def recover_key(file: File, helper: Helper, pin: Pin = "", secret_file: SecretFi
     if key is None:
         raise RuntimeError("no key: this recording, or the PIN, does not match the helper file. Try another recording.")
     print(key.hex())
+
+
+def _strength(population: Path | None, impostor_pct: float) -> str:
+    others = testbed.load_key_population(population)
+    whose = "that population's keys" if population else "such keys, on the worst public database,"
+    guesses, lowest_pct = others.guesses(impostor_pct), min(others.guesses_bits)
+    fell = f"within about {guesses:,} guesses" if guesses > 1 else "to the first guess"
+    if impostor_pct < lowest_pct:
+        fell += f" at --impostor-pct {lowest_pct:g}, the lowest that was measured"
+    return f"half of {whose} fell {fell}" + (f". {others.caveat}" if others.caveat else " (the median over seeds)")
 
 
 def _secret(pin: str, file: Path | None, *, confirm: bool = False) -> tuple[str, bytes]:

@@ -169,7 +169,7 @@ def test_a_population_from_a_folder_fits_keys_to_its_device(galvanic, files, mon
     assert f"{population.guesses(0.05):,}" in out
 
     _, key, err = galvanic("key", "enroll", "ann1.csv", "--helper", "h", "--population=device", "--impostor-pct=1")
-    assert f"about {population.guesses(1):,} guesses" in err
+    assert f"about {population.guesses(1):,} guesses (the median over seeds)" in err
     stored = key_helpers.helper_data(json.loads(Path("h").read_text()), b"")
     np.testing.assert_allclose(stored["projection"], population.arrays["projection"], atol=1e-6)
     Path("device").unlink()
