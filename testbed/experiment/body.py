@@ -12,7 +12,7 @@ from ...channel.anatomy.sizes import at_distance
 from ...channel.description import Description
 from .checking import one_of
 
-_PERSONAL_KEYS = [key for key in Subject.model_fields if key != "distance_cm"]
+PERSONAL_KEYS = [key for key in Subject.model_fields if key != "distance_cm"]
 
 
 class SegmentChanges(Description):
@@ -40,6 +40,7 @@ class BodyChoice(Subject):
     skin_tissue: Literal["skin_wet", "skin_dry"] | None = None
     muscle_anisotropy: float | None = None
     overhang_cm: float | None = None
+    fat_scale: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="before")
     @classmethod
@@ -75,12 +76,19 @@ class BodyChoice(Subject):
 
     def body_settings(self, rng: np.random.Generator) -> dict[str, Any]:
         """What the `Body` is to be made of, as yet unchecked. `rng` draws a sampled one."""
-        changes = self.model_dump(exclude={"preset", "sample", *Subject.model_fields}, exclude_none=True)
-        return self._unchanged(rng).settings_after(changes)
+        return self.laid_over(self._unchanged(rng), self.model_dump(exclude_none=True))
+
+    def laid_over(self, body: Body, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings of `body` with those of the `given` ones that change a body, and not those that choose one."""
+        chooses = {"preset", "sample", "fat_scale", *Subject.model_fields}
+        settings = body.settings_after({key: value for key, value in given.items() if key not in chooses})
+        for name in SEGMENTS if self.fat_scale else ():
+            settings[name] = {**settings[name], "fat_mm": self.fat_scale * settings[name]["fat_mm"]}
+        return settings
 
     @property
     def _described(self) -> dict[str, Any]:
-        return {key: value for key in _PERSONAL_KEYS if (value := getattr(self, key)) is not None}
+        return {key: value for key in PERSONAL_KEYS if (value := getattr(self, key)) is not None}
 
     def _unchanged(self, rng: np.random.Generator) -> Body:
         is_drawn = self.sample is not None or self.is_personal

@@ -18,6 +18,7 @@ from .tissue_tables import TISSUES
 
 _NAMES_OR_PATHS: dict[str, set[Any]] = {
     "data.source": {"synthetic", *DATABASES},
+    "data.subjects": {None},
     "link.model": set(MODELS),
     "interference.file": {None},
     "eavesdropper.file": {None},

@@ -25,6 +25,7 @@ from ...pipeline.data.protocols import PROTOCOLS
 from ...pipeline.keys.features import KEY_FEATURES
 from ...pipeline.noise.artifacts import NOISE_KINDS, RECORDED_KINDS, expand_kinds
 from ..files import ReadOptions
+from ..files.subjects import Visit
 from ..plugins.guards import Guarded
 from ..plugins.methods import KINDS, Method, Own, find, shipped
 from .body import BodyChoice
@@ -55,6 +56,7 @@ class Data(ReadOptions):
     enrolment: Literal["direct", "link"] = "direct"
     strangers_pct: float = Field(default=0.0, ge=0, lt=100)
     base_url: str | None = None
+    subjects: str | None = Field(default=None, min_length=1)
 
 
 class Noise(Description):
@@ -185,6 +187,7 @@ class Settings(Description):
     key: KeyChoice = KeyChoice()
     options: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by the method's name
     _methods: dict[str, Method] = PrivateAttr(default_factory=dict)
+    _visits: tuple[Visit, ...] = PrivateAttr(())
 
     @field_validator("options", mode="before")
     @classmethod
@@ -209,6 +212,11 @@ class Settings(Description):
         if self.models_leakage and self.link.model == "ideal":
             raise ValueError("link.model = ideal is a wire, with no body for an eavesdropper to listen to. Drop one")
         return self
+
+    @property
+    def visits(self) -> tuple[Visit, ...]:
+        """The rows of `data.subjects`."""
+        return self._visits
 
     @property
     def models_leakage(self) -> bool:

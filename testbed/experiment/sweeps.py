@@ -20,6 +20,7 @@ from .paths import located
 from .paths import with_paths as with_paths
 from .search import Search, read_search
 from .settings import Settings
+from .subjects import with_subjects
 from .tissue_tables import TISSUES, TissueTables
 from .unused import is_within, without_effect
 
@@ -199,7 +200,7 @@ def _settings(
     settings = checked(Settings, tables.filled_in(upgraded(merged(tree, changes), version)))
     settings.channel()
     settings.find_methods(origins)
-    return settings
+    return with_subjects(settings)
 
 
 def _origins(given: Any) -> Mapping[str, str]:

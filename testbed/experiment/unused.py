@@ -4,6 +4,7 @@ A test changes every setting in turn, and fails if neither the results change no
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from ...channel import PadPair
@@ -12,7 +13,9 @@ from ...channel.solver.models import MODELS
 from ...pipeline.data.databases import DATABASES
 from ...pipeline.noise.artifacts import RECORDED_KINDS, expand_kinds
 from ..files import ReadOptions
+from .body import PERSONAL_KEYS
 from .settings import Settings
+from .subjects import own_settings, set_for_everyone
 
 
 class _Rule(NamedTuple):
@@ -119,11 +122,26 @@ _RULES = [
 def without_effect(given: Iterable[str], points: Sequence[Settings]) -> dict[str, str]:
     """A sentence for each of the `given` keys that counts at none of the points."""
     found: dict[str, str] = {}
+    own = cache(lambda index: [own_settings(points[index], row) for row in points[index].visits] or [points[index]])
     for key in given:
+        if all(_is_overridden(key, point) for point in points):
+            found[key] = f"{key} has no effect, since the subjects file sets it for everyone."
         for rule in [*_RULES, *_rules_of_options(key)]:
-            if is_within(key, rule.keys.split()) and not any(map(rule.applies, points)):
+            wearers = (wearer for index in range(len(points)) for wearer in own(index))
+            if is_within(key, rule.keys.split()) and not any(map(rule.applies, wearers)):
                 found.setdefault(key, f"{key} has no effect unless {rule.unless}.")
     return found
+
+
+def _is_overridden(key: str, point: Settings) -> bool:
+    if not point.visits:
+        return False
+    if key == "data.source":
+        return point.data.source == (point.data.subjects,)
+    if key == "body.preset" and not point.body.is_personal:  # a person who is described takes the preset's place
+        choosing = {f"body.{name}" for name in ("preset", "sample", *PERSONAL_KEYS)}
+        return all(choosing & set(row.settings) for row in point.visits)
+    return key in set_for_everyone(point.visits)
 
 
 def _rules_of_options(key: str) -> list[_Rule]:

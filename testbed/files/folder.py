@@ -4,7 +4,7 @@ import logging
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from .errors import DATA_SETTINGS, NoTable, ReadError, Wording, read_errors
 from .formats import READERS, as_ecg, read_source
 from .reading import NO_OPTIONS, ReadOptions, Source, kind_at
 from .recorders.binary import WAV, companion
+from .subjects import STUDY_INDEX, STUDY_TABLE, Visit, read_visits
 from .text import all_text
 
 log = logging.getLogger("galvanic")
@@ -27,6 +28,7 @@ _DOCUMENTATION = re.compile(
     r"(?i:(read_?me|licen[cs]e|copying|checksums?|(sha\d*|md5)sums?)([-_.].*)?|thumbs\.db|desktop\.ini)"
     r"|(RECORDS|ANNOTATORS|DOI)([-_.].*)?"
 )
+_OF_A_RECORD = (".hea", ".dat", ".xyz", ".mat", ".info")
 _MITDB = "10[0-9]|11[1-9]|12[1-4]|20[0-357-9]|21[02-579]|22[0-38]|23[0-4]"
 _NSRDB = "16(?:265|272|273|420|483|539|773|786|795)|17(?:052|453)|18(?:177|184)|19(?:088|090|093|140|830)"
 # How a database's records are recognised elsewhere. Patterns for the title of PhysioNet's zip file, for the record's
@@ -57,6 +59,8 @@ def read_folder(
     One set of options serves files of several kinds, so its rate and unit apply only to those that name none.
     """
     root, remedy = Path(path), "give a folder with a subfolder or a file for each person"
+    if is_study(root):
+        return read_listed(_study_visits(root), options, people, wording=wording)
     with read_errors(root):
         if root.exists() and not root.is_dir():
             raise ReadError(f"{root} is no folder", remedy)
@@ -74,6 +78,45 @@ def read_folder(
     return recordings
 
 
+def read_listed(
+    visits: Sequence[Visit], options: ReadOptions, people: int | None, *, wording: Wording = DATA_SETTINGS
+) -> list[Recording]:
+    """The recordings that the rows of a subjects file name, of their first `people`."""
+    names = list(dict.fromkeys(visit.person for visit in visits if visit.ecg))[:people]
+    rows = sorted((row for row in visits if row.person in names), key=lambda row: (names.index(row.person), row.number))
+    recordings = []
+    for row in track(rows, "reading the subjects' ECG", len(rows)):
+        if row.ecg:
+            reading = read_source(source := Source(row.ecg, options, wording), overrule=False)
+            name, date = f"{row.person}/{row.session}", row.date or reading.date
+            recordings.append(Recording(as_ecg(source, reading), row.person, name, date, session=row.number))
+    return recordings
+
+
+def is_study(folder: Path) -> bool:
+    return (folder / STUDY_INDEX).is_file() and (folder / STUDY_TABLE).is_file()
+
+
+def _study_visits(folder: Path) -> list[Visit]:
+    """Of a study's folder only the ECG that it lists is read, and not what arrived or what was repeated."""
+    visits = read_visits(folder / STUDY_TABLE)[1]
+    if not any(visit.ecg for visit in visits):
+        raise ReadError(f"the study in {folder} holds no ECG", "record some, or name it in an ecg column")
+    return visits
+
+
+def record_files(path: Path) -> list[Path]:
+    """Every file of the one recording that `path` names: a WFDB record or a MATLAB export has several."""
+    if path.is_file() and path.suffix.lower() not in _OF_A_RECORD:
+        return [path]
+    stem = path.stem if path.is_file() else path.name
+    files = [file for file in path.parent.iterdir() if file.stem == stem and file.suffix.lower() in _OF_A_RECORD]
+    for file in files:  # which grows by each segment's files
+        parts = read_header(file).parts if file.suffix.lower() == ".hea" else ()
+        files += [part for name in parts if (part := file.with_name(name)).is_file() and part not in files]
+    return sorted(files)
+
+
 def files_read(folder: str | Path) -> list[Path]:
     """Every file that `read_folder` can read there, signal files and annotations included, sorted by path.
 
@@ -81,6 +124,8 @@ def files_read(folder: str | Path) -> list[Path]:
     names that begin with a dot at the top level.
     """
     root = Path(folder)
+    if is_study(root):
+        return [root / STUDY_TABLE, *(visit.ecg for visit in _study_visits(root) if visit.ecg)]
     with read_errors(root):
         paths = [path for path in _walk(root, set()) if not (path.parent == root and path.name.startswith("."))]
         paths += [file for path in paths if _is_hidden(path) and not path.is_symlink() for file in path.rglob("*")]

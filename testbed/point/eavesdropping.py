@@ -13,8 +13,10 @@ from ...pipeline.ecg import Recording
 from ..experiment.seeds import stream
 from ..experiment.settings import Settings
 from .inputs import Inputs
+from .subjects import Whose
 from .transmitter import band_points_hz
 from .transport import Transport
+from .wearers import EVERYONE, Wearers
 
 _ON_A_BENCH = "The eavesdropper was not on the bench. What it receives was calculated from the bursts that were played."
 _REPLAYED = "A replay is assumed to reach the device just as the eavesdropper recorded it, which favours the attacker."
@@ -30,15 +32,17 @@ class Overheard:
         self._transport = transport
         self._settings = settings
         self._measured = inputs.leakage
-        self._responses: dict[str, Response] = {}  # the last one alone, since a person's probes come in a row
+        self._wearers = Wearers(settings, inputs)
+        self._responses: dict[Whose, Response] = {}  # the last one alone, since a person's probes come in a row
 
     @property
     def assumed(self) -> list[str]:
-        return [*self._response("").assumptions, _REPLAYED, *[_ON_A_BENCH] * (not self.is_repeatable)]
+        return [*self._response(EVERYONE).assumptions, _REPLAYED, *[_ON_A_BENCH] * (not self.is_repeatable)]
 
     def connect(self, recording: Recording) -> tuple[Link, BurstMedium]:
         link, medium = self._transport.connect(recording)
-        leak = SimulatedBody(self._response(recording.person), stream(self._settings.seed, "leak", recording.name))
+        response = self._response(self._wearers.whose(recording))
+        leak = SimulatedBody(response, stream(self._settings.seed, "leak", recording.name))
 
         def overheard(burst: Burst) -> Arrival:
             if self.is_repeatable:
@@ -52,14 +56,17 @@ class Overheard:
         return link, overheard
 
     def figures(self, people: Sequence[str], seen: Quality) -> dict[str, float]:
-        gains_db = [decibels(self._response(person).gain_at(self._settings.link.carrier_hz)) for person in people]
+        carrier_hz = self._settings.link.carrier_hz
+        gains_db = [
+            np.mean([decibels(self._response(whose).gain_at(carrier_hz)) for whose in self._wearers.probed(person)])
+            for person in people
+        ]
         return {"eavesdropper_gain_db": float(np.mean(gains_db)), "eavesdropper_link_snr_db": seen.snr_db}
 
-    def _response(self, person: str) -> Response:
+    def _response(self, whose: Whose) -> Response:
         settings = self._settings
-        whose = person if settings.body.is_personal else ""
         if self._measured is None and whose not in self._responses:
             assert settings.eavesdropper
-            response = settings.eavesdropper.response(settings.channel(whose), band_points_hz(settings.link))
+            response = settings.eavesdropper.response(self._wearers.channel(whose), band_points_hz(settings.link))
             self._responses = {whose: response}
         return self._measured or self._responses[whose]

@@ -5,9 +5,10 @@ import difflib
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ...channel import PRESETS, Response
 from ...pipeline.data.databases import DATABASES, database_folder, load_database
@@ -22,17 +23,34 @@ from ...pipeline.data.protocols import (
 from ...pipeline.data.synthesis import SYNTHETIC_PEOPLE, synthetic_cohort
 from ...pipeline.ecg import Array, Ecg, Recording
 from ...pipeline.noise.artifacts import NoiseBank, recorded_noise
-from ..experiment.seeds import stream
+from ...pipeline.storage import load_json
+from ..experiment.seeds import digest, stream
 from ..experiment.settings import Data, LinkChoice, Settings
+from ..experiment.subjects import own_settings
 from ..files import ReadOptions, read_folder
-from ..files.folder import files_read
+from ..files.folder import files_read, is_study, read_listed
+from ..files.subjects import STUDY_INDEX, Visit
 from ..plugins.loading import file_hash
 from .cache import Entry, cached, hash_files
 from .measurements import Measurement, leakage_path, measured_leakage, measurement_path, measurements, responses_of
 from .recorded_interference import interference_path, recorded_envelope
+from .subjects import Whose, check_recordings_differ, matched, same_day_notes, subjects_hash
 
 log = logging.getLogger("galvanic")
 _MOST_SYNTHETIC_PEOPLE = 2000
+
+
+class Wearer(NamedTuple):
+    """One person in one session of a subjects file."""
+
+    settings: Settings
+    measured: Mapping[str, Response]
+
+
+class _Cohort(NamedTuple):
+    split: Split
+    rows: Mapping[Whose, Visit]
+    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +61,8 @@ class Inputs:
     hashes: Mapping[str, str]  # of every database, folder and file that was read
     interference: Array | None = None  # recorded, as an envelope on the link's carrier
     leakage: Response | None = None  # measured, to the eavesdropper's load
+    wearers: Mapping[Whose, Wearer] = field(default_factory=dict)  # with a subjects file
+    notes: tuple[str, ...] = ()  # what a reader of the results has to know of the data
 
 
 class Loader:
@@ -50,9 +70,9 @@ class Loader:
 
     def __init__(self) -> None:
         self.hashes: dict[str, str] = {}
-        self._split = lru_cache(maxsize=1)(self._new_split)
+        self._cohort = lru_cache(maxsize=1)(self._new_cohort)
         self._noise = lru_cache(maxsize=1)(recorded_noise)
-        self._measured = lru_cache(maxsize=16)(measurements)
+        self._measured = lru_cache(maxsize=1024)(measurements)
         self._shorter = lru_cache(maxsize=1)(with_shorter_probes)
         self._envelope = lru_cache(maxsize=2)(recorded_envelope)
 
@@ -62,6 +82,9 @@ class Loader:
         names += ["nstdb"] * settings.uses_recorded_noise
         for name in settings.link.files - set(self.hashes):
             self.hashes[name] = hash_files([measurement_path(name)])
+        if table := settings.data.subjects:
+            self.hashes[table] = self.hashes.get(table) or subjects_hash(settings.visits)
+            names.append(table)
         hashes = {name: self._source_hash(name, settings.data) for name in names}
         if name := settings.interference.file or "":
             self.hashes[name] = hashes[name] = self.hashes.get(name) or hash_files([interference_path(name)])
@@ -69,18 +92,23 @@ class Loader:
 
     def inputs(self, settings: Settings) -> Inputs:
         hashes = self.hashes_of(settings)
-        split = self._split(settings.data, settings.seed)
+        split, rows, notes = self._cohort(settings.data, settings.seed, settings.visits)
         if settings.touch.duration_s:
             split = self._shorter(split, settings.touch.duration_s)
         if settings.body.is_personal:
             for person in {piece.recording.person for piece in split.enrolment + split.probes}:
                 settings.channel(person)
-        return replace(self.surroundings(settings), split=split, hashes=hashes)
+        if table := settings.data.subjects:  # it decides who is read from each source, so the cache has to know
+            hashes |= {source: digest(hashes.get(source), hashes[table]) for source in settings.data.source}
+        wearers = {whose: self._wearer(settings, row) for whose, row in rows.items()}
+        return replace(self.surroundings(settings), split=split, hashes=hashes, wearers=wearers, notes=tuple(notes))
 
     def check(self, settings: Settings) -> None:
         """Find the faults that show without any ECG or recorded noise."""
-        for source in set(settings.data.source) - {"synthetic", *DATABASES}:
+        for source in set(settings.data.source) - {"synthetic", *DATABASES, settings.data.subjects}:
             _check_folder(source, Path(source))
+        for visit in settings.visits:
+            self._wearer(settings, visit)
         self._channels(settings)
         self._interference(settings)
         measured_leakage(settings)
@@ -90,6 +118,13 @@ class Loader:
         measured = responses_of(self._channels(settings), settings)
         noise = self._noise("test", settings.data.base_url) if settings.uses_recorded_noise else None
         return Inputs(Split([], []), noise, measured, {}, self._interference(settings), measured_leakage(settings))
+
+    def _wearer(self, settings: Settings, visit: Visit) -> Wearer:
+        own = own_settings(settings, visit)
+        try:
+            return Wearer(own, responses_of(self._channels(own), own, visit.person))
+        except ValueError as error:
+            raise ValueError(f"{visit.where}: {error}") from None
 
     def _channels(self, settings: Settings) -> dict[str, Measurement]:
         settings.check_tissues_cover_link()
@@ -114,20 +149,32 @@ class Loader:
             self.hashes[part] = _hash_source(name, data.base_url, people)
         return self.hashes[part]
 
-    def _new_split(self, data: Data, seed: int) -> Split:
+    def _new_cohort(self, data: Data, seed: int, visits: tuple[Visit, ...]) -> _Cohort:
         recordings: list[Recording] = []
         for source in data.source:
             # The QT Database holds pieces of other databases' records, so a person comes from one source alone.
             known = {recording.person for recording in recordings}
-            recordings += [r for r in self._recordings(source, data, seed) if r.person not in known]
+            recordings += [r for r in self._recordings(source, data, seed, visits) if r.person not in known]
         chosen = set(list(dict.fromkeys(recording.person for recording in recordings))[: data.people])
         recordings = [recording for recording in recordings if recording.person in chosen]
+        rows, notes = dict[Whose, Visit](), list[str]()
+        if visits:
+            check_recordings_differ(visits, data.protocol)
+            recordings, rows, notes = matched(recordings, visits, data)
         split = with_fewer_probes(split_recordings(recordings, data.protocol, stream(seed, "split")), data.probes)
         if data.strangers_pct:
-            return without_strangers(split, data.strangers_pct / 100, stream(seed, "strangers"))
-        return split
+            split = without_strangers(split, data.strangers_pct / 100, stream(seed, "strangers"))
+        folders = [Path(name).parent if name == data.subjects else Path(name) for name in data.source]
+        studies = list(filter(is_study, folders))
+        if data.protocol == "other-day" and (visits or studies):
+            notes += same_day_notes(split)
+        if any(load_json(study / STUDY_INDEX, "study")["medium"] == "emulated" for study in studies):
+            notes.append("The study was made on an emulated bench, so its ECG and its channels are no real person's.")
+        for note in notes:
+            log.warning("%s", note)
+        return _Cohort(split, rows, notes)
 
-    def _recordings(self, source: str, data: Data, seed: int) -> list[Recording]:
+    def _recordings(self, source: str, data: Data, seed: int, visits: tuple[Visit, ...]) -> list[Recording]:
         if source == "synthetic":
             if (data.people or 0) > _MOST_SYNTHETIC_PEOPLE:
                 raise ValueError(f"data.people = {data.people} is over the 2,000 synthetic people allowed. Lower it.")
@@ -138,6 +185,8 @@ class Loader:
             with _held_back_warnings() as warnings:
                 if source in DATABASES:
                     found = load_database(source, lead=data.lead, people=data.people, base_url=data.base_url)
+                elif source == data.subjects:
+                    found = read_listed(visits, ReadOptions(**options), data.people)
                 else:
                     found = read_folder(Path(source), ReadOptions(**options), data.people)
             rows = [

@@ -43,10 +43,10 @@ def measurement_in(path: Path, settings: Settings) -> Measurement:
     return from_network(measured, settings.front_end, str(path))
 
 
-def responses_of(found: Mapping[str, Measurement], settings: Settings) -> dict[str, Response]:
+def responses_of(found: Mapping[str, Measurement], settings: Settings, person: str = "") -> dict[str, Response]:
     set_up = settings.measured.front_end(settings.front_end)
     return {
-        name: measured if isinstance(measured, Response) else measured.response(settings.channel(), set_up)
+        name: measured if isinstance(measured, Response) else measured.response(settings.channel(person), set_up)
         for name, measured in found.items()
     }
 

@@ -55,6 +55,11 @@ class BenchBackend(Backend):
         given = load_experiment(settings, changes)
         if any(point.settings.body.is_personal for point in given.points):
             raise ValueError("a bench has one body at a time. Sweep body.sample in place of the population preset.")
+        if any(point.settings.visits for point in given.points):
+            raise ValueError(
+                "a bench has one body at a time, so it takes no data.subjects. galvanic study sends each person's ECG "
+                "through their own body."
+            )
         overruled = [
             f"{key} has no effect on a bench, whose {'own is used' if key == _SOURCE else 'real receiver decides it'}."
             for key in given.given
@@ -139,7 +144,7 @@ class _BenchTransport(MeasuredTransport):
             link = build_link(settings, inputs.measured)
             self._link = replace(link, burst_symbols=station.bench.burst_symbols(link))
             self.assumed = [UNMEASURED_CURRENT] * (not station.bench.senses_current)
-            self.assumed += [*station.bench.assumptions, *self.conditions.imposed]
+            self.assumed += [*inputs.notes, *station.bench.assumptions, *self.conditions.imposed]
             self.secret = None
             if settings.link.security != "none":
                 self.secret = hmac.digest(station.secret, sending_key(settings).encode(), "sha256")

@@ -10,13 +10,13 @@ from ...channel import Link, Medium, Quality, Response, SimulatedBody
 from ...channel.link.link import BurstMedium, through
 from ...channel.link.security import Handshake, handshake
 from ...channel.response import decibels
-from ...channel.solver.models import MODELS
 from ...pipeline.ecg import Recording
 from ..experiment.seeds import stream
 from ..experiment.settings import Settings
 from ..point.conditions import Conditions
 from ..point.inputs import Inputs
-from ..point.transmitter import assumed_in, build_link, cautions
+from ..point.subjects import Whose
+from ..point.wearers import Wearers
 
 
 class SimulatedTransport:
@@ -24,8 +24,8 @@ class SimulatedTransport:
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self.conditions = Conditions.of(settings, inputs)
-        self.assumed = assumed_in(inputs.measured)
-        self.assumed += cautions(settings) if settings.link.model in MODELS else []
+        self._wearers = Wearers(settings, inputs)
+        self.assumed = [*inputs.notes, *self._wearers.assumed]
         self.secret = None
         if settings.link.security != "none":
             # It protects no real signal, and a run has to repeat. Another framing gives other plaintext.
@@ -34,18 +34,19 @@ class SimulatedTransport:
                 "The challenge is assumed to cross the body with the wearable's own drive and front end."
             )
         self._settings = settings
-        self._measured = inputs.measured
-        self._links: dict[str, Link] = {}  # the last one alone, since a person's probes come in a row
+        self._links: dict[Whose, Link] = {}  # the last one alone, since a person's probes come in a row
 
     def link(self, person: str = "") -> Link:
-        whose = person if self._settings.body.is_personal else ""
+        return self._link(self._wearers.probed(person)[0])
+
+    def _link(self, whose: Whose) -> Link:
         if whose not in self._links:
-            self._links = {whose: build_link(self._settings, self._measured, whose)}
+            self._links = {whose: self._wearers.link(whose)}
         return self._links[whose]
 
     def handshake(self, recording: Recording, challenge: bytes, salt: bytes) -> Handshake:
         """It meets the contact as that is at the first instant, and the interference."""
-        link, rng = self.link(recording.person), stream(self._settings.seed, "handshake", recording.name)
+        link, rng = self._link(self._wearers.whose(recording)), stream(self._settings.seed, "handshake", recording.name)
         fading, interfere = self.conditions.fading(recording), self.conditions.interference_for(recording)
         loss = np.float32(fading(np.zeros(1))[0] if fading else 1)
 
@@ -55,15 +56,16 @@ class SimulatedTransport:
         return handshake(link, replace(link, body=_reversed(link.body)), medium_of, challenge, salt)
 
     def figures(self, people: Sequence[str], seen: Quality) -> dict[str, float]:
-        """Over several bodies, the mean gain and the least margin."""
+        """Over several bodies, the mean of the people's gains, and the least margin of those that are modelled."""
         carrier_hz, gains_db, margins_db = self._settings.link.carrier_hz, [], []
-        for body in (self.link(person).body for person in people):
-            gains_db.append(decibels(body.gain_at(carrier_hz)))
-            margins_db.append(np.interp(carrier_hz, body.frequency_hz, body.floor_margin_db))
-        return {"channel_gain_db": float(np.mean(gains_db)), "floor_margin_db": float(np.min(margins_db))}
+        for person in people:
+            bodies = [self._link(whose).body for whose in self._wearers.probed(person)]
+            gains_db.append(np.mean([decibels(body.gain_at(carrier_hz)) for body in bodies]))
+            margins_db += [np.interp(carrier_hz, body.frequency_hz, body.floor_margin_db) for body in bodies]
+        return {"channel_gain_db": float(np.mean(gains_db)), "floor_margin_db": float(np.fmin.reduce(margins_db))}
 
     def connect(self, recording: Recording) -> tuple[Link, BurstMedium]:
-        link = self.link(recording.person)
+        link = self._link(self._wearers.whose(recording))
         return link, through(SimulatedBody(link.body, stream(self._settings.seed, "link", recording.name)))
 
     def __getstate__(self) -> dict[str, Any]:
