@@ -10,6 +10,12 @@ from .results.run import load_run as load_run
 from .runs.runner import demo as demo
 from .runs.runner import plan as plan
 from .runs.runner import run as run
+from .studies.conduct import study as study
+from .studies.conduct import withdraw_subject as withdraw_subject
+from .studies.fitting import StudyFit as StudyFit
+from .studies.fitting import fit_study as fit_study
+from .studies.results import Study as Study
+from .studies.sharing import export_study as export_study
 from .tools.bench import calibrate_card as calibrate_card
 from .tools.bench import check_bench as check_bench
 from .tools.bench import check_device as check_device

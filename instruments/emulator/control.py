@@ -29,6 +29,7 @@ class Subject(NamedTuple):
 
     channel: Channel  # of which the body, the electrodes and the model count, since the front end is the bench's
     ecg: Array | None = None  # what the ECG board prints, at its own rate, from the start each time its port is opened
+    ecg_speed: float = 1.0  # how much faster than usual the board prints it
 
 
 Cohort = Callable[[str, str, Channel], Subject]
@@ -47,6 +48,7 @@ class Control:
         self._wiring, self._board, self._cohort = wiring, board, cohort
         self._described = self._original = wiring.channel
         self._original_ecg = board.samples if board else None
+        self._original_speed = board.speed if board else 1.0
         self._subject: Subject | None = None
 
     def serve(self, client: Client) -> None:
@@ -80,6 +82,7 @@ class Control:
             ecg = subject.ecg if subject and subject.ecg is not None else self._original_ecg
             if self._board and ecg is not None:
                 self._board.samples = np.array(ecg, float)
+                self._board.speed = self._original_speed * (subject.ecg_speed if subject else 1)
 
     def _subject_of(self, told: object) -> Subject | None:
         if told is None:

@@ -79,7 +79,7 @@ class EcgBoard:
 
     def __init__(self, samples: Array, sample_rate_hz: float, timestamps: bool, speed: float, faults: Faults) -> None:
         self.samples, self._rate_hz, self._timestamps, self._faults = samples, sample_rate_hz, timestamps, faults
-        self._speed = speed
+        self.speed = speed
 
     def run(self, terminal: Terminal) -> None:
         while not terminal.closing.is_set():
@@ -91,14 +91,14 @@ class EcgBoard:
         # The tail of a line from before the restart, which may well read as a number.
         greeting = self._line(12345)[2:] + _BANNER
         while not terminal.closing.is_set() and terminal.read() is not None:
-            due = int((time.monotonic() - start) * self._rate_hz * self._speed)
-            if self._speed > 1:  # nothing real is that fast, so it waits for the reader
+            due = int((time.monotonic() - start) * self._rate_hz * self.speed)
+            if self.speed > 1:  # nothing real is that fast, so it waits for the reader
                 due = min(due, printed + _MOST_LINES * (not unsent))
             if due > printed:
                 lines = (self._line(n) for n in range(printed, due) if not self._faults.strikes("dropped-line"))
                 unsent, greeting, printed = (greeting + "".join(lines)).encode(), "", due
             written = terminal.write(unsent)
-            unsent = unsent[written:] if self._speed > 1 else b""
+            unsent = unsent[written:] if self.speed > 1 else b""
 
     def _line(self, number: int) -> str:
         value = f"{self.samples[number % len(self.samples)]:.7g}\r\n"

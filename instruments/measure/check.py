@@ -19,7 +19,7 @@ from .sounding import Tones, multitone, read_tones, within_limit
 _TONE_HZ, _TONE_CYCLES, _SHARE_OF_LIMIT = 400e3, 4000, 0.1
 _LEAST_SHARE_OF_SOURCE = 0.9  # a short circuit leaves all of it, less the errors of measurement
 # A shared ground costs 0 to 10 dB (Maity et al. 2019). No body measured by Modak et al. lost under 13 dB.
-_SUSPECT_GAIN_DB, _FAINTEST_SNR_DB, _DISTORTION_DB = -12.0, 20.0, -26.0
+SUSPECT_GAIN_DB, _FAINTEST_SNR_DB, _DISTORTION_DB = -12.0, 20.0, -26.0
 _DIAGNOSES = {
     "trigger": "no trigger: {}. Cable the generator's sync to the trigger channel.",
     "upload": "{}. Restart the generator, and try another kind of address.",
@@ -107,7 +107,7 @@ def _judge_signal(harmonics: Tones, clipped: bool) -> Finding:
         return Finding("signal", False, "clipping in the input or the preamplifier. Lower the preamplifier's gain.")
     if snr_db < _FAINTEST_SNR_DB:
         return Finding("signal", False, "no signal. Check the electrodes, the cables and the preamplifier's power.")
-    if gain_db > _SUSPECT_GAIN_DB:
+    if gain_db > SUSPECT_GAIN_DB:
         remedy = "Isolate the two pairs of pads from each other, and check preamplifier_gain."
         problem = "more than a body passes, which suggests a shared ground"
         return Finding("signal", False, f"{measured}: {problem}. {remedy}")

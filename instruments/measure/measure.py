@@ -34,6 +34,7 @@ class Measurement:
     response: Response
     instruments: str
     doubts: tuple[str, ...]  # about what was measured, where the response's assumptions are about what was not
+    snr_db: Array  # at each of the response's frequencies
 
 
 def measure_with_vna(file: BenchFile, band: Band, front_end: FrontEnd, operator: Operator, swap: bool) -> Measurement:
@@ -76,7 +77,7 @@ def measure_with_vna(file: BenchFile, band: Band, front_end: FrontEnd, operator:
     s[:, 0, 1] = s[:, 1, 0]  # a body is reciprocal, and the swap may have reversed a pair
     assumptions = ("The open, short, load and through standards are ideal.", *[_NOT_SWAPPED] * (not swap))
     response = Response(forward.frequency_hz, s, front_end, open_circuit_z21(s), assumptions=assumptions)
-    return Measurement(response, vna.identity, warnings)
+    return Measurement(response, vna.identity, warnings, snr_db)
 
 
 def measure_by_sounding(bench: Bench, band: Band, channel: Channel, operator: Operator, swap: bool) -> Measurement:
@@ -116,7 +117,7 @@ def measure_by_sounding(bench: Bench, band: Band, channel: Channel, operator: Op
         assumptions += ["The phase has no slope at the top of the band, since the record's delay is unknown."]
 
     response = replace(response, assumptions=(*response.assumptions, *assumptions))
-    return Measurement(response, " and ".join(bench.identities.values()), warnings)
+    return Measurement(response, " and ".join(bench.identities.values()), warnings, forward.snr_db)
 
 
 @dataclass(frozen=True, eq=False)

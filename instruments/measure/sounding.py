@@ -32,7 +32,7 @@ _NOISE_BINS = 400  # on each side of a tone
 WEAK_TONE_DB = 20.0
 PRECISE_DB = 36.0  # above the noise, at which a tone is good to about 1 %
 _POINTS, _CYCLES = 21, 4000
-_FAINT_SHARE, _USUAL_SHARE, _HIGHEST_SHARE = 0.001, 0.1, 0.5  # of the limit
+_FAINT_SHARE, _USUAL_SHARE, HIGHEST_SHARE = 0.001, 0.1, 0.5  # of the limit
 _CORNERS_PER_DECADE = 3
 
 
@@ -214,9 +214,9 @@ def describe_sounding(file: BenchFile, link: Link) -> str:
 def _shares(file: BenchFile, link: Link | None) -> list[float]:
     """Of the limit, in the order in which they are tried. A person starts at the link's level, and rises by 10 dB."""
     if file.connected != "person":
-        return [_USUAL_SHARE, _HIGHEST_SHARE]
+        return [_USUAL_SHARE, HIGHEST_SHARE]
     first = np.clip(_share_of(file, link) if link else _FAINT_SHARE, 1e-5, _USUAL_SHARE)
-    return [*(first * 10 ** np.arange(0, np.log10(_HIGHEST_SHARE / first) - 0.1, 0.5)), _HIGHEST_SHARE]
+    return [*(first * 10 ** np.arange(0, np.log10(HIGHEST_SHARE / first) - 0.1, 0.5)), HIGHEST_SHARE]
 
 
 def _share_of(file: BenchFile, link: Link) -> float:

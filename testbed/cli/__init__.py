@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from . import bench, channel, data, experiments, keys, live, papers, people
+from . import bench, channel, data, experiments, keys, live, papers, people, study
 from .common import new_group, takes_plugins
 from .messages import Messages
 
@@ -20,6 +20,7 @@ for command in (
     *experiments.COMMANDS,
     *papers.COMMANDS,
     *channel.COMMANDS,
+    study.study,
     *people.COMMANDS,
     live.live,
     *data.COMMANDS,

@@ -27,6 +27,9 @@ def emulate(
     write: Annotated[Path, typer.Option(metavar="FILE.toml", help="The bench file to write once it is up.")],
     file: SettingsFile = None,
     changes: Changes = None,
+    subjects: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="The true bodies of the people whom a study connects.")
+    ] = None,
     generator: Literal["keysight", "rigol", "siglent"] = "keysight",
     scope: Literal["keysight", "rigol", "siglent", "keysight-small", "rigol-dho"] = "rigol",
     device: Annotated[
@@ -47,7 +50,8 @@ def emulate(
     check_replaceable(write, "[emulator]")
     instruments = {"generator": generator, "scope": scope, "device": device, "vna": vna, "transport": transport}
     sensor = None if current_sensor == "none" else current_sensor
-    with testbed.emulate_bench(file, changes_from(changes), current_sensor=sensor, **instruments) as bench:
+    changed = changes_from(changes) | ({"data.subjects": subjects} if subjects else {})
+    with testbed.emulate_bench(file, changed, current_sensor=sensor, **instruments) as bench:
         write_atomically(
             write,
             "# An emulated bench. It works while galvanic bench emulate runs.\n" + settings_text(bench.bench_file()),

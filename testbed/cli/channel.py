@@ -57,22 +57,33 @@ def channel(
 
 
 def fit(
-    measurement: Annotated[Path, typer.Argument(metavar="FILE", help="A Touchstone file or a frequency response.")],
+    measurement: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A Touchstone file, a frequency response, or a study's folder.")
+    ],
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY", help="A setting to fit. Repeatable. By default, those below.")
     ] = None,
     settings: SettingsOption = None,
     changes: Changes = None,
-    out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The settings file to write.")] = Path("fitted.toml"),
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="By default fitted.toml, here or in the study.")
+    ] = None,
     plot: Plot = None,
 ) -> None:
-    """Fit a body to a measured response.
+    """Fit a body to a measured response, or to a whole study.
 
     Without --vary it fits body.arm.fat_mm and electrodes.contact_scale, and with the gabriel tissues
-    body.muscle_anisotropy too. Of a phantom it fits body.tissues, the conductivity.
+    body.muscle_anisotropy too. Of a phantom it fits body.tissues, the conductivity. Of a study it fits each person's
+    body.fat_scale and contacts, and the shared tissues.fat and tissues.muscle.
     """
     from ..results.tables import Table
 
+    if measurement.is_dir():
+        out = out or measurement / "fitted.toml"
+        whole = testbed.fit_study(measurement, vary or None, settings, changes_from(changes), out=out, plot=plot)
+        print(f"{whole.text()}Settings: {out}")
+        return
+    out = out or Path("fitted.toml")
     result = testbed.fit(measurement, vary or None, settings, changes_from(changes), out=out, plot=plot)
     rows = [[key, f"{value:.4g}", f"{result.factors[key]:.2f}"] for key, value in result.values.items()]
     title = f"Fitted to {measurement}, with an rms residual of {result.residual_db:.2f} dB"

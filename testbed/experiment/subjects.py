@@ -3,8 +3,9 @@
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from ...channel.solver.models import MODELS
 from ..files.subjects import Visit, path_in, read_visits
 from ..files.tables.cells import number
 from ..plugins.loading import file_hash
-from .checking import check_key, checked, types_of
+from .checking import checked, setting_keys, types_of
 from .settings import Settings
 from .tissue_tables import TISSUES
 
@@ -85,20 +86,25 @@ def set_for_everyone(visits: Sequence[Visit]) -> set[str]:
 def _read(path: Path, resolved: Path, sha256: str) -> tuple[Visit, ...]:
     """Once for all the points of a sweep."""
     headings, rows = read_visits(path)
+    own_keys = [key for key in setting_keys(Settings) if key.startswith(("body.", "electrodes."))]
     for heading in headings:
-        check_key(Settings, heading, f"in {path}, the heading ")
-        if not (heading == MODEL or heading.startswith(("body.", "electrodes."))):
+        if not (heading in own_keys or heading == MODEL):
+            near = [key for key in own_keys if key.endswith(f".{heading}")] or get_close_matches(
+                heading, own_keys, 1, 0.8
+            )
+            remedy = "A heading is person, session, date, ecg, notes, link.model, or a setting of body or electrodes."
             raise ValueError(
-                f"in {path}, {heading} cannot differ from person to person. A heading is person, session, date, ecg, "
-                "notes, link.model, or a setting of body or electrodes. Set this one in the settings."
+                f"in {path}, the heading {heading[:40]} is no setting of one person. "
+                + (f"Did you mean {near[0]}?" if near else remedy)
             )
     visits = tuple(replace(row, settings={key: _value(row, key, path) for key in row.settings}) for row in rows)
-    firsts: dict[str, Mapping[str, Any]] = {}
+    given: dict[str, dict[str, Any]] = {}
     for visit in visits:
-        blank = [key for key in firsts.setdefault(visit.person, visit.settings) if key not in visit.settings]
-        if sizes := [key for key in blank if key.startswith("body.")]:
+        given.setdefault(visit.person, {}).update(visit.settings)
+    for visit in visits:
+        if blank := [key for key in given[visit.person] if key.startswith("body.") and key not in visit.settings]:
             log.warning(
-                "%s: %s is blank, so the settings give it, and not %s's first row", visit.where, sizes[0], visit.person
+                "%s: %s is blank, so the settings give it, and not %s's other rows", visit.where, blank[0], visit.person
             )
     return visits
 

@@ -141,10 +141,13 @@ def load_experiment(source: Source = None, changes: Mapping[str, Any] | None = N
     return experiment
 
 
-def one_point(settings: Source, changes: Mapping[str, Any] | None, *, uses: Sequence[str] | None = None) -> Settings:
+def one_point(
+    settings: Source, changes: Mapping[str, Any] | None, *, uses: Sequence[str] | None = None, needs: Sequence[str] = ()
+) -> Settings:
     """The settings for a command that takes one point, with a warning for each that it will not use.
 
-    `uses` names the keys, or the groups of them, that the command reads.
+    `uses` names the keys, or the groups of them, that the command reads. Those in `needs` count for it even
+    where they would have no effect on a run.
     """
     experiment = load_experiment(settings, changes)
     if len(experiment.points) > 1:
@@ -153,7 +156,8 @@ def one_point(settings: Source, changes: Mapping[str, Any] | None, *, uses: Sequ
     if unread:
         log.warning("this command does not use %s", ", ".join(unread))
     point = experiment.points[0].settings
-    for sentence in without_effect([key for key in experiment.given if key not in unread], [point]).values():
+    doubtful = [key for key in experiment.given if key not in unread and not is_within(key, needs)]
+    for sentence in without_effect(doubtful, [point]).values():
         log.warning("%s", sentence)
     return point
 

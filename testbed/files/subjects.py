@@ -19,7 +19,7 @@ from .text import all_text
 
 STUDY_INDEX, STUDY_TABLE = "study.json", "sessions.csv"  # a study's folder lists its files in a subjects file
 _MOST_ROWS, _LONGEST_NAME = 5000, 200
-_NOTES = re.compile(r"notes?|comments?|#.*")
+_NOTES = re.compile(r"notes?|comments?|remarks?|#.*")
 _ESCAPED = re.compile(r"(^|;)'(?=\s*[=+\-@])")  # as we write text that a spreadsheet would take for a formula
 _BLANKS = ("", "-", "n/a", "#n/a")
 
@@ -98,7 +98,7 @@ def _table(source: Source, text: str, delimiters: str = ",;\t| ") -> _Table:
 
 
 def _rows(source: Source, lines: list[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
-    text = "\n".join("" if line.startswith("# ") else line.strip(" \0\x1a") for line in lines)
+    text = "\n".join("" if line.startswith(("# ", "```")) else line.strip(" \0\x1a") for line in lines)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     first = above + 1
     try:
@@ -111,7 +111,7 @@ def _rows(source: Source, lines: list[str], delimiter: str, above: int) -> Itera
 
 
 def _plain(cell: str) -> str:
-    return _ESCAPED.sub(r"\1", cell.strip())
+    return _ESCAPED.sub(r"\1", cell.replace("\N{NO-BREAK SPACE}", " ").strip())
 
 
 def _names_a_setting(heading: str) -> bool:
@@ -131,12 +131,14 @@ def _visit(path: Path, line: int, headings: list[str], cells: list[str]) -> Visi
             raise ValueError(f"{where}: {heading} is {name[:40]!r}. Give a short name on one line.")
     if not row.get("person"):
         raise ValueError(f"{where}: person is blank. Name the person in each of their rows.")
+    if row["person"].lower() in ("total", "sum"):
+        raise ValueError(f"{where} looks like a row of totals, and no person. Delete it.")
     given = {heading: cell for heading, cell in row.items() if cell.lower() not in _BLANKS}
     if "date" in given and not date_in(given["date"]):
         raise ValueError(f"{where}: date is {given['date'][:40]!r}, which names no one day. Write it as 2025-03-14.")
     return Visit(
         person=row["person"],
-        session=row.get("session", "").removesuffix("T00:00:00.000"),  # which a workbook adds to a date
+        session=re.sub(r"(?<=\d)(T00:00:00)?\.0+$", "", row.get("session", "")),  # as programs write a date or a 1
         settings={heading: cell for heading, cell in given.items() if _names_a_setting(heading)},
         ecg=path_in(given["ecg"], path) if "ecg" in given else None,
         date=date_in(given.get("date", "")),

@@ -169,7 +169,7 @@ class Loader:
         if data.protocol == "other-day" and (visits or studies):
             notes += same_day_notes(split)
         if any(load_json(study / STUDY_INDEX, "study")["medium"] == "emulated" for study in studies):
-            notes.append("The study was made on an emulated bench, so its ECG and its channels are no real person's.")
+            notes.append("The study was made on an emulated bench, so no real person was measured in it.")
         for note in notes:
             log.warning("%s", note)
         return _Cohort(split, rows, notes)

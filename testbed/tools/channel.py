@@ -200,9 +200,7 @@ def plot_responses(
     from ..results.report.style import legend, log_axis, panels, rendered, styled
     from .limb import draw_limb
 
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise ValueError(f"{path} does not end in .png, .svg or .pdf. Choose one of those.")
+    kind = plot_kind(path)
     with styled():
         count = len(_PLOTTED) + bool(drawn)
         figure, axes = panels(count, 1, 1.9 * count)
@@ -236,6 +234,12 @@ def plot_responses(
         if len(responses) == 1:
             figure.suptitle(next(iter(responses)), wrap=True, size=9)
         write_atomically(path, rendered(figure, kind))
+
+
+def plot_kind(path: Path) -> str:
+    if (kind := path.suffix.lower().lstrip(".")) not in ("png", "svg", "pdf"):
+        raise ValueError(f"{path} does not end in .png, .svg or .pdf. Choose one of those.")
+    return kind
 
 
 def _ranged(shown: Response | GainRange) -> GainRange:

@@ -19,7 +19,7 @@ from ..point.measurements import measurement_in
 from .channel import plot_responses
 
 log = logging.getLogger("galvanic")
-_FITTED = "# Fitted, with an rms residual of"
+FITTED = "# Fitted, with an rms residual of"
 _FITTED_BAND = Band(1e3, 5e6)  # above it a limb is no longer small beside the wavelength in it
 _ANISOTROPY = "body.muscle_anisotropy"
 
@@ -38,27 +38,22 @@ def fit(
     By default they are the arm's fat and the contacts, with Gabriel's anisotropy too; or a phantom's conductivity.
     """
     if out:
-        check_replaceable(Path(out), _FITTED)
+        check_replaceable(Path(out), FITTED)
+    if Path(measurement).is_dir():
+        raise ValueError(f"{measurement} is a folder. Name a measured file, or fit a study with fit_study.")
     start = one_point(settings, changes)
-    keys = _usual_parameters(start.channel()) if parameters is None else parameters
-    channel = _with_one_anisotropy(start) if _ANISOTROPY in keys else start.channel()
-    whole, links_own = measurement_in(Path(measurement), start), channel.front_end
-    if isinstance(whole, MeasuredGain):  # the model is put between the set-up's terminals, so no impedance is assumed
-        set_up = start.measured.front_end(links_own)
-        channel = channel.changed({"front_end": set_up or links_own})
-        whole = whole.response(channel, set_up)
-    measured = _fitted_part(whole, Path(measurement), channel)
+    keys = usual_parameters(start.channel()) if parameters is None else parameters
+    measured, channel = fitted_pair(Path(measurement), start, keys)
     fitted = fit_channel(measured, channel, keys)
-    terminals = links_own.model_dump(include={"source_ohm", "load_ohm", "load_pf"})
     result = replace(
         fitted,
-        channel=fitted.channel.changed({f"front_end.{key}": value for key, value in terminals.items()}),
+        channel=with_terminals(fitted.channel, start),
         assumptions=tuple(text for text in measured.assumptions if text not in (PORTS_ASSUMED, MINIMUM_PHASE)),
     )
     if out:
         parts = result.channel.model_dump(mode="json", exclude={"model"})
         document = {"version": SETTINGS_VERSION, **parts, "link": {"model": channel.model}}
-        write_atomically(Path(out), f"{_FITTED} {result.residual_db:.2f} dB\n{settings_text(document)}")
+        write_atomically(Path(out), f"{FITTED} {result.residual_db:.2f} dB\n{settings_text(document)}")
     if plot:
         curves = {"measured": measured}
         for name, model in (("start", channel), ("fitted", fitted.channel)):
@@ -68,7 +63,23 @@ def fit(
     return result
 
 
-def _usual_parameters(channel: Channel) -> list[str]:
+def fitted_pair(path: Path, start: Settings, keys: Sequence[str]) -> tuple[Response, Channel]:
+    """The part of a measured file that is fitted, and the channel from which the fit starts."""
+    channel = _with_one_anisotropy(start) if _ANISOTROPY in keys else start.channel()
+    whole = measurement_in(path, start)
+    if isinstance(whole, MeasuredGain):  # the model is put between the set-up's terminals, so no impedance is assumed
+        set_up = start.measured.front_end(channel.front_end)
+        channel = channel.changed({"front_end": set_up or channel.front_end})
+        whole = whole.response(channel, set_up)
+    return _fitted_part(whole, path, channel), channel
+
+
+def with_terminals(fitted: Channel, start: Settings) -> Channel:
+    """Back between the link's own source and load."""
+    return fitted.changed({"front_end": start.front_end.model_dump(include={"source_ohm", "load_ohm", "load_pf"})})
+
+
+def usual_parameters(channel: Channel) -> list[str]:
     if channel.body.is_phantom:
         return ["body.tissues"]
     contact = channel.electrodes.key("transmit", "contact_scale")

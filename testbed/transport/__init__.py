@@ -15,11 +15,16 @@ log = logging.getLogger("galvanic")
 
 
 def wait_for_enter(instruction: str) -> None:
+    prompt(f"{instruction} Then press Enter.")
+
+
+def prompt(question: str) -> str:
+    """What the operator types at the terminal."""
     from ...instruments import UnsafeError
 
-    log.warning("%s Then press Enter.", instruction, extra={"is_prompt": True})
+    log.warning("%s", question, extra={"is_prompt": True})
     try:
-        input()
+        return input()
     except (EOFError, OSError):
         raise UnsafeError("no one is there to confirm that. Run this in a terminal; what is done is kept.") from None
 

@@ -22,7 +22,7 @@ OTHER = {
     "noise": {"kind": "white", "origin": "model"},
     "body": {"preset": "child", "sample": 1, "sex": "male", "age_years": 9, "percentile": 5, "distance_cm": 20}
     | {"wrist_girth_cm": 15, "forearm_girth_cm": 24, "hand_breadth_cm": 7.5, "tissues": "gabriel"}
-    | {"skin_tissue": "skin_dry", "muscle_anisotropy": 2, "overhang_cm": 1},
+    | {"skin_tissue": "skin_dry", "muscle_anisotropy": 2, "overhang_cm": 1, "fat_scale": 1.5},
     "electrodes": {"contact": "dry", "layout": "along"},
     "wearable": {"sample_rate_hz": 125, "adc_bits": 6, "range_mv": 1},
     "link": {"model": "multipath", "modem": "qpsk", "drive": "voltage", "equalizer": "none", "design_body": "child"},
@@ -40,7 +40,7 @@ OTHER = {
 }
 SIZES = {"length_cm": 4, "radius_cm": 3.1, "skin_mm": 1, "fat_mm": 1.2, "bone_radius_mm": 5, "aspect": 2}
 TESTED_WITH_FILES = {"data.source", "data.strangers_pct", "interference.file", "options", "link.security"}
-TESTED_WITH_FILES |= {"receiver.identifier", "receiver.detector", "data.enrolment"}
+TESTED_WITH_FILES |= {"receiver.identifier", "receiver.detector", "data.enrolment", "data.subjects"}
 
 
 def other_value(key):
