@@ -18,7 +18,7 @@ import safetensors.numpy
 
 from .ecg import Array
 
-_VERSIONS = {"setup": 2, "capture": 2, "burst": 2, "gallery": 2, "helper": 3}
+_VERSIONS = {"setup": 2, "capture": 2, "burst": 2, "gallery": 3, "helper": 3}
 """What this release writes of each format in docs/formats.md, where that is not version 1."""
 _RETRY_PAUSES_S = (0, 0.05, 0.1, 0.2, 0.4, 0.8)
 _WINDOWS_IN_USE = (5, 32)  # ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION

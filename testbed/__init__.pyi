@@ -32,9 +32,10 @@ from .tools.gallery.commands import calibrate as calibrate
 from .tools.gallery.commands import enroll as enroll
 from .tools.gallery.commands import forget_updates as forget_updates
 from .tools.gallery.commands import identify as identify
+from .tools.gallery.commands import migrate as migrate
 from .tools.gallery.commands import verify as verify
-from .tools.gallery.cosine import Calibration as Calibration
-from .tools.gallery.cosine import Match as Match
+from .tools.gallery.templates import Calibration as Calibration
+from .tools.gallery.templates import Match as Match
 from .tools.inspection import inspect_file as inspect_file
 from .tools.key_files import enroll_key as enroll_key
 from .tools.key_files import recover_key as recover_key

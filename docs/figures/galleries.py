@@ -1,82 +1,125 @@
-"""What a gallery's threshold, several days and updates do, on records as they are, with no link."""
+"""What a gallery's size, several days and updates do, on records as they are, with no link."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from texts import bracketed
 
-from galvanic.pipeline import IDENTIFIERS, load_database
-from galvanic.pipeline.data.protocols import split_recordings
-from galvanic.pipeline.receiver import Receiver
+from galvanic.pipeline import load_database
+from galvanic.pipeline.data.protocols import split_recordings, with_fewer_probes
 from galvanic.pipeline.scoring.intervals import pair_rate, rate
 from galvanic.pipeline.scoring.scores import Scores
-from galvanic.testbed.tools.gallery.cosine import Gallery, Template
-from galvanic.testbed.tools.recordings import received_beats, usable_ecg, vectors_of
+from galvanic.pipeline.verification import Probe
+from galvanic.testbed.experiment.sweeps import one_point
+from galvanic.testbed.tools.gallery.gallery import Gallery
+from galvanic.testbed.tools.recordings import NoHeartbeat
 
-RNG = np.random.default_rng(1)
 recordings_of = functools.cache(load_database)
 
 
 @functools.cache
-def beats_of(recording):
-    return received_beats(usable_ecg(recording.ecg), Receiver())
+def empty_gallery(identifier="embedding"):
+    return Gallery(one_point(None, {"receiver.identifier": identifier}))
 
 
 @functools.cache
 def template_of(recording):
-    return Template(recording.ecg, vectors_of(usable_ecg(recording.ecg), IDENTIFIERS["cosine"]))
+    """None for one that `enroll` or `verify` would refuse."""
+    try:
+        return empty_gallery().template(recording.ecg, recording.name)
+    except NoHeartbeat:
+        return None
 
 
+@functools.cache
+def probe_of(recording, receiver):
+    return template_of(recording) and Probe.of(template_of(recording).beats, receiver)
+
+
+@functools.cache
 def by_person(database, protocol):
     """Each person's recordings that enrol, and those that probe."""
-    split = split_recordings(recordings_of(database), protocol, RNG)
+    split = split_recordings(recordings_of(database), protocol, np.random.default_rng(1))
+    split = with_fewer_probes(split, 10) if protocol == "later" else split
     return [
         {person: [p.recording for p in pieces if p.recording.person == person] for person in split.people}
         for pieces in (split.enrolment, split.probes)
     ]
 
 
-def gallery_of(recordings, names, others=()):
-    vectors = [np.array([template_of(recording).vectors for recording in recordings[name]]) for name in others]
-    return Gallery({name: list(map(template_of, recordings[name])) for name in names}, vectors).calibrated()
+def gallery_of(recordings, names, identifier="embedding"):
+    people = {name: list(filter(None, map(template_of, recordings[name]))) for name in names}
+    return replace(empty_gallery(identifier), people={name: own for name, own in people.items() if own})
+
+
+def scores_of(gallery, recording):
+    probe = probe_of(recording, empty_gallery(gallery.settings.receiver.identifier).receiver)
+    return dict(zip(gallery.names, gallery.verifier.scores(probe), strict=True)) if probe else {}
 
 
 def accepted_as(gallery, recording):
-    return {match.name for match in gallery.matches(template_of(recording).vectors) if match.accepted}
+    return {name for name, score in scores_of(gallery, recording).items() if score > gallery.threshold}
+
+
+def galleries_in(people, size):
+    """Each person is enrolled once, among `size` or a few less. Everyone outside a gallery is a stranger to it."""
+    count = -(-len(people) // size)
+    return [people[start::count] for start in range(count)]
+
+
+def is_blind(person):
+    return int(person.rpartition("/")[2]) >= 100
+
+
+def errors(database, protocol, galleries, identifier="embedding"):
+    enrolling, probing = by_person(database, protocol)
+    genuine, impostors, vouched = [], [], []
+    for names in galleries:
+        gallery = gallery_of(enrolling, names, identifier)
+        genuine += [(name not in accepted_as(gallery, r), name) for name in names for r in probing[name]]
+        claims = [r for name, own in probing.items() if name not in names for r in own]
+        impostors += [(len(accepted_as(gallery, r)), len(names), r.person, r.name) for r in claims]
+        vouched.append(gallery.calibration.measured.high_pct)
+    rejected, owners = map(np.array, zip(*genuine, strict=True))
+    totals = pd.DataFrame(impostors, columns=["hits", "claims", "person", "record"]).groupby(["person", "record"]).sum()
+    accepts = pair_rate(totals.hits.to_numpy(), totals.claims.to_numpy(), totals.reset_index().person.to_numpy())
+    return {
+        "vouches for, %": "" if np.isnan(vouched).any() else f"{np.median(vouched):.1f}",
+        "false accepts %": bracketed(accepts, 2),
+        "false rejects %": bracketed(rate(rejected, 1, owners)),
+    }
 
 
 def thresholds():
-    """Every other person is enrolled, and all recordings of the rest claim to be each. Then the halves swap."""
-    rows = []
-    for database, protocol in (("heartprint", "other-day"), ("ecgiddb", "next-record"), ("ecgiddb", "other-day")):
-        enrolling, probing = by_person(database, protocol)
-        halves = list(enrolling)[::2], list(enrolling)[1::2]
-        for label, size, calibrates in (
-            ("shipped", 5, False),
-            ("on `--others`", 5, True),
-            ("on the gallery", 999, True),
-        ):
-            genuine, impostors = [], []
-            for half, strangers in (halves, halves[::-1]):
-                for names in (half[start : start + size] for start in range(0, len(half), size)):
-                    gallery = gallery_of(enrolling, names, [name for name in half if calibrates and name not in names])
-                    genuine += [(name not in accepted_as(gallery, r), name) for name in names for r in probing[name]]
-                    claims = [r for name in strangers for r in enrolling[name] + probing[name]]
-                    impostors += [(len(accepted_as(gallery, r)), len(names), r.person, r.name) for r in claims]
-            rejected, owners = map(np.array, zip(*genuine, strict=True))
-            totals = (
-                pd.DataFrame(impostors, columns=["hits", "claims", "person", "record"])
-                .groupby(["person", "record"])
-                .sum()
-            )
-            accepts = pair_rate(
-                totals.hits.to_numpy(), totals.claims.to_numpy(), totals.reset_index().person.to_numpy()
-            )
-            rows.append(
-                [f"{database}, `{protocol}`", label, bracketed(accepts, 2), bracketed(rate(rejected, 1, owners))]
-            )
-    return pd.DataFrame(rows, columns=["data and protocol", "threshold", "false accepts %", "false rejects %"])
+    heartprint, rows = ("heartprint", "other-day"), []
+    for data, sizes in (
+        (heartprint, (50, 25, 1)),
+        (("ecgiddb", "next-record"), (45, 1)),
+        (("mitdb", "later"), (24, 1)),
+    ):
+        people = list(by_person(*data)[0])
+        for size in sizes:
+            label = {"data and protocol": "{}, `{}`".format(*data), "gallery of": size}
+            rows.append(label | errors(*data, galleries_in(people, size)))
+        if data == heartprint:
+            blind = list(filter(is_blind, people))
+            for size in (len(blind), 1):
+                label = {"data and protocol": "the same, owners from number 100", "gallery of": size}
+                rows.append(label | errors(*data, galleries_in(blind, size)))
+    return pd.DataFrame(rows)
+
+
+def other_identifiers():
+    """A gallery of 24 of ecgiddb's people, and the first eight of them each alone."""
+    data = "ecgiddb", "next-record"
+    people = list(by_person(*data)[0])[:72:3]
+    return pd.DataFrame(
+        {"identifier": f"`{name}`", "gallery of": len(galleries[0]), **errors(*data, galleries, name)}
+        for name in ("cnn", "forest-wavelet", "ecoil")
+        for galleries in ([people], [[person] for person in people[:8]])
+    )
 
 
 def several_days():
@@ -87,51 +130,43 @@ def several_days():
         first = {name: [r for r in own if r.date == own[0].date] for name, own in earlier.items()}
         probes = [r for name, own in last.items() if len(first[name]) < len(earlier[name]) for r in own]
         owners = np.array([recording.person for recording in probes])
-        updated = gallery_of(first, first)
-        for name, own in earlier.items():
-            for recording in own[len(first[name]) :]:
-                updated = updated.updated_with(name, template_of(recording), -1) or updated
-        for label, enrolling, gallery in (
-            ("the first day", first, gallery_of(first, first)),
-            ("the first day, and `--update` on those between", None, updated.calibrated()),
-            ("all days before the last", earlier, gallery_of(earlier, earlier)),
+        # Each person updates a gallery of their own, in which everyone else is as they were enrolled.
+        start, learned = gallery_of(first, first), {}
+        for name in dict.fromkeys(owners):
+            updated = start
+            for template in filter(None, map(template_of, earlier[name][len(first[name]) :])):
+                updated = updated.updated_with(name, template, None) or updated
+            learned[name] = updated.people[name]
+        for label, gallery in (
+            ("the first day", start),
+            ("the first day, and `--update` on those between", replace(start, people={**start.people, **learned})),
+            ("all days before the last", gallery_of(earlier, earlier)),
         ):
-            rejected = np.array([r.person not in accepted_as(gallery, r) for r in probes])
-            cohort = _cohort_figures(enrolling, probes, owners) if enrolling else ["", ""]
-            rows.append([database, len(set(owners)), label, *cohort, bracketed(rate(rejected, 1, owners))])
-    headings = ["data", "people", "enrolled on", "`embedding`: rank-1 %", "EER %", "`verify`: false rejects %"]
-    return pd.DataFrame(rows, columns=headings)
-
-
-def _cohort_figures(enrolling, probes, owners):
-    receiver = Receiver()
-    scorer = receiver.enrol([list(map(beats_of, own)) for own in enrolling.values()], RNG)
-    values = scorer([features.identity for features in receiver.features(list(map(beats_of, probes)))])
-    scores = Scores(values, np.array([list(enrolling).index(owner) for owner in owners]), owners)
-    return [bracketed(scores.rank1()), f"{scores.eer().pct:.2f}"]
+            values = np.array([list(scores_of(gallery, r).values()) or [-np.inf] * len(gallery.names) for r in probes])
+            scores = Scores(values, np.array([gallery.names.index(owner) for owner in owners]), owners)
+            figures = bracketed(scores.rank1()), f"{scores.eer().pct:.2f}"
+            rows.append(
+                [database, len(set(owners)), label, *figures, bracketed(scores.false_rejects(gallery.threshold))]
+            )
+    return pd.DataFrame(rows, columns=["data", "people", "enrolled on", "rank-1 %", "EER %", "false rejects %"])
 
 
 def update_risk():
     """Each stranger of Heartprint tries all their recordings in turn on each enrolled person, under `--update`."""
     enrolling, probing = by_person("heartprint", "other-day")
-    victims, strangers = list(enrolling)[::2], list(enrolling)[1::2]
-    whole, attempts = gallery_of(enrolling, victims), []
-    for victim in victims:
-        clean = Gallery(
-            {victim: whole.people[victim]}, calibration=whole.calibration
-        )  # no other person can veto an update
-        for stranger in strangers:
-            gallery, recordings = clean, enrolling[stranger] + probing[stranger]
-            for recording in recordings:
+    clean, attempts = gallery_of(enrolling, list(enrolling)[::2]), []
+    for stranger in list(enrolling)[1::2]:
+        recordings = list(filter(template_of, enrolling[stranger] + probing[stranger]))
+        passed = [accepted_as(clean, recording) for recording in recordings]
+        for victim in clean.names:
+            gallery = clean
+            for recording, before in zip(recordings, passed, strict=True):
+                is_in = gallery is not clean
+                after = victim in (accepted_as(gallery, recording) if is_in else before)
                 attempts.append(
-                    {
-                        "pair": (victim, stranger),
-                        "before": bool(accepted_as(clean, recording)),
-                        "after": bool(accepted_as(gallery, recording)),
-                        "is_in": gallery is not clean,
-                    }
+                    {"pair": (victim, stranger), "before": victim in before, "after": after, "is_in": is_in}
                 )
-                gallery = gallery.updated_with(victim, template_of(recording), -1) or gallery
+                gallery = (after and gallery.updated_with(victim, template_of(recording), None)) or gallery
     table = pd.DataFrame(attempts)
     once_in = table[table.is_in]
     return {

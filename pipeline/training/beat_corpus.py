@@ -85,6 +85,11 @@ def beat_corpus(sources: Sequence[Source]) -> BeatCorpus:
     )
 
 
+def mean_beats(sources: Sequence[Source]) -> dict[str, Array]:
+    """Each person's dominant beat in their first lead, at `TIMES_S`."""
+    return {record.source.person: record.blocks[:, 0].mean(axis=0) for record in _records(sources)}
+
+
 def has_upright_t_wave(beats: Array) -> Array:
     top, bottom = beats[:, _T_WAVE].max(axis=1), beats[:, _T_WAVE].min(axis=1)
     return (top > 0.12 * np.ptp(beats[:, _QRS], axis=1)) & (top > -2 * bottom)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ... import testbed
-from .common import AsJson, Changes, ConfirmPerson, SettingsOption, changes_from, reads_files
-from .people import GALLERY, Gallery, Name
+from .common import AsJson, Changes, ConfirmPerson, SettingsOption, reads_files
+from .people import GALLERY, Bench, Gallery, Name, route_from
 
 if TYPE_CHECKING:
     from ...pipeline.continuous import Status
@@ -31,15 +31,15 @@ def live(
     gallery: Gallery = GALLERY,
     settings: SettingsOption = None,
     changes: Changes = None,
-    bench: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Send through these instruments.")] = None,
+    bench: Bench = None,
     confirm_person: ConfirmPerson = False,
     fast: Annotated[bool, typer.Option("--fast", help="Play the recording at once.")] = False,
     as_json: AsJson = False,
     options: Any = None,
 ) -> None:
     """Keep checking that a stream is that person's. It exits 0 only if it ends accepted."""
-    how: dict[str, Any] = {"bench": bench, "person_confirmed": confirm_person, "fast": fast, "options": options}
-    statuses = testbed.live(gallery, name, file, settings, changes_from(changes), **how)
+    route = route_from(settings, changes, bench, confirm_person)
+    statuses = testbed.live(gallery, name, file, fast=fast, options=options, **route)
     show = _as_json if as_json else _on_screen if sys.stdout.isatty() else _as_changes
     state = "waiting"
     for status in show(statuses, name):

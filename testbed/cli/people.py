@@ -1,17 +1,25 @@
 """Commands on single recordings."""
 
 import json
+import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ... import testbed
-from .common import AsJson, File, Replace, log, reads_files
+from .common import AsJson, Changes, ConfirmPerson, File, Replace, SettingsOption, changes_from, log, reads_files
+
+if TYPE_CHECKING:
+    from ...pipeline.scoring.thresholds import Calibration
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The person.")]
 Gallery = Annotated[Path, typer.Option(metavar="FILE", help="The gallery of enrolled people.")]
-Threshold = Annotated[float | None, typer.Option(help="The score to exceed, in place of the gallery's.")]
+Threshold = Annotated[
+    float | None,
+    typer.Option(help="Decide by this cosine between whole recordings, in place of the gallery's own score."),
+]
+Bench = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Send through these instruments.")]
 GALLERY = Path("people.gallery")
 
 
@@ -38,10 +46,13 @@ def enroll(
     gallery: Gallery = GALLERY,
     replace: Replace = False,
     add: Annotated[bool, typer.Option("--add", help="Add to their recordings, as from another day.")] = False,
+    settings: SettingsOption = None,
+    changes: Changes = None,
     options: Any = None,
 ) -> None:
-    """Add a person to a gallery."""
-    people = testbed.enroll(gallery, name, *files, options=options, replace=replace, add=add)
+    """Add a person to a gallery. Settings choose the [receiver] of a new one."""
+    how: dict[str, Any] = {"settings": settings, "changes": changes_from(changes), "options": options}
+    people = testbed.enroll(gallery, name, *files, replace=replace, add=add, **how)
     print(f"Enrolled {name}. {gallery} holds {len(people)}.")
 
 
@@ -52,10 +63,15 @@ def verify(
     gallery: Gallery = GALLERY,
     threshold: Threshold = None,
     update: Annotated[bool, typer.Option("--update", help="After a confident match, add it to the template.")] = False,
+    settings: SettingsOption = None,
+    changes: Changes = None,
+    bench: Bench = None,
+    confirm_person: ConfirmPerson = False,
     options: Any = None,
 ) -> None:
-    """Check that a recording is of that person. It exits 1 if not."""
-    match = testbed.verify(gallery, name, file, options=options, threshold=threshold, update=update)
+    """Check that a recording is of that person. It exits 1 if not. With settings, it passes through the body."""
+    route = route_from(settings, changes, bench, confirm_person)
+    match = testbed.verify(gallery, name, file, options=options, threshold=threshold, update=update, **route)
     print(f"{'accepted' if match.accepted else 'rejected'}: score {match.score:.3f}, threshold {match.threshold:.3f}")
     if update:
         log.info("the template was updated" if match.updated else "no update: that takes a new, confident match")
@@ -63,9 +79,19 @@ def verify(
 
 
 @reads_files
-def identify(file: File, gallery: Gallery = GALLERY, threshold: Threshold = None, options: Any = None) -> None:
-    """Name the person in a recording. It exits 1 for a stranger."""
-    best, *others = testbed.identify(gallery, file, options=options, threshold=threshold)
+def identify(
+    file: File,
+    gallery: Gallery = GALLERY,
+    threshold: Threshold = None,
+    settings: SettingsOption = None,
+    changes: Changes = None,
+    bench: Bench = None,
+    confirm_person: ConfirmPerson = False,
+    options: Any = None,
+) -> None:
+    """Name the person in a recording. It exits 1 for a stranger. With settings, it passes through the body."""
+    route = route_from(settings, changes, bench, confirm_person)
+    best, *others = testbed.identify(gallery, file, options=options, threshold=threshold, **route)
     print(best.name if best.accepted else "stranger")
     scores = ", ".join(f"{match.name} {match.score:.3f}" for match in [best, *others[:4]])
     log.info("best scores: %s; threshold %.3f", scores, best.threshold)
@@ -78,12 +104,26 @@ def calibrate(
     others: Annotated[
         Path | None, typer.Option(metavar="DIR", help="More people, recorded with the same kind of device.")
     ] = None,
-    false_accept_pct: Annotated[float, typer.Option(help="The most strangers to let in.")] = 1.0,
+    false_accept_pct: Annotated[
+        float | None, typer.Option(help="The share of strangers to let in. At first it is 1.")
+    ] = None,
     options: Any = None,
 ) -> None:
     """Set a gallery's threshold for a share of false accepts."""
     found = testbed.calibrate(gallery, others, false_accept_pct=false_accept_pct, options=options)
-    print(f"threshold {found.threshold:.3f}: at most {false_accept_pct:g} % of strangers, by {found.people} people")
+    _print_calibration(found)
+
+
+def migrate(
+    gallery: Gallery = GALLERY,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, and leave the gallery as it is.")
+    ] = None,
+    settings: SettingsOption = None,
+    changes: Changes = None,
+) -> None:
+    """Move a gallery to a run's receiver, to another one, or to new weights, from the ECG that it holds."""
+    _print_calibration(testbed.migrate(gallery, out=out, settings=settings, changes=changes_from(changes)))
 
 
 def forget_updates(name: Name, gallery: Gallery = GALLERY) -> None:
@@ -91,4 +131,16 @@ def forget_updates(name: Name, gallery: Gallery = GALLERY) -> None:
     print(f"Dropped {testbed.forget_updates(gallery, name)} of {name}'s recordings. The enrolled ones stay.")
 
 
-COMMANDS = (enroll, verify, identify, calibrate, forget_updates, inspect)
+def route_from(settings: Path | None, changes: list[str] | None, bench: Path | None, confirmed: bool) -> dict[str, Any]:
+    return {"settings": settings, "changes": changes_from(changes), "bench": bench, "person_confirmed": confirmed}
+
+
+def _print_calibration(found: "Calibration") -> None:
+    rate = found.on_background if math.isnan(found.measured.pct) else found.measured
+    where = " among synthetic people" if rate is found.on_background else ""
+    interval = "" if math.isnan(rate.pct) else f" (95 % interval {rate.low_pct:.2g} to {rate.high_pct:.3g} %{where})"
+    people = "1 person" if found.people == 1 else f"{found.people} people"
+    print(f"threshold {found.threshold:.3f}: for {found.false_accept_pct:g} % of false accepts{interval}, by {people}")
+
+
+COMMANDS = (enroll, verify, identify, calibrate, migrate, forget_updates, inspect)

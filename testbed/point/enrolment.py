@@ -12,12 +12,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...pipeline.beats.finding import Beats
-from ...pipeline.ecg import Array, Recording, spread_out
-from ...pipeline.identifiers.embedding.preprocessing import beat_blocks
+from ...pipeline.ecg import Array, Recording
+from ...pipeline.enrolment import Arrays, Cohort, scorer_of
 from ...pipeline.identifiers.protocol import Model, Scorer
 from ...pipeline.receiver import Features, Receiver
 from ...pipeline.scoring.keys import Keys, enrol_keys
 from ...pipeline.scoring.open_set import FEWEST_PEOPLE, OpenSetScorer, open_set_models
+from ...pipeline.scoring.thresholds import Impostors
 from ..experiment.seeds import stream
 from ..experiment.settings import SENDING, Settings
 from ..parallel import shared_map
@@ -26,7 +27,6 @@ from .inputs import Inputs
 from .transport import Transport, send
 
 _FEWEST_BEATS = 2
-_MOST_TRIALS = 30  # of each stand-in impostor
 _Part = Literal["beats", "identifier", "folds", "threshold", "keys"]
 
 
@@ -56,7 +56,7 @@ class Enrolled:
         arrived = [index for index, probe in enumerate(probes) if len(probe.identity)]
         if arrived and self.count:
             rows = [probes[index].identity for index in arrived]
-            scores[arrived, : self.count] = np.nan_to_num(self._scorer(rows), nan=-np.inf, neginf=-np.inf)
+            scores[arrived, : self.count] = self._scorer(rows)
             if self.fold_models:
                 truth = np.array([self.columns[owners[index]] for index in arrived])
                 open_set[arrived, : self.count] = self._open_set_scorer(rows, truth)
@@ -68,7 +68,7 @@ class Enrolled:
 
     @cached_property
     def _scorer(self) -> Scorer:
-        return self.receiver.identifier.scorer(self.model)
+        return scorer_of(self.receiver.identifier, self.model, self.count)
 
     @cached_property
     def _open_set_scorer(self) -> OpenSetScorer:
@@ -76,6 +76,18 @@ class Enrolled:
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def cohort_of(settings: Settings, receiver: Receiver, people: Sequence[Sequence[Beats]]) -> Cohort:
+    """The people of a run or of a gallery. The work on the background cohort is cached for both alike."""
+    methods = [settings.identity_of(kind) for kind in ("denoiser", "detector", "identifier")]
+
+    def cache(key: list[object], compute: Callable[[], Arrays]) -> Arrays:
+        if settings.has_own_methods:  # nothing shows that a user's own object is unchanged
+            return compute()
+        return cached("background", [methods, key], lambda: (compute(), {}))[0]
+
+    return Cohort(receiver, people, partial(stream, settings.seed), cache, settings.data.protocol == "random-beats")
 
 
 def enrolment_settings(settings: Settings) -> dict[str, Any]:
@@ -121,10 +133,7 @@ class Enrolment:
         return {person: own for person, own in found.items() if sum(map(len, own)) >= _FEWEST_BEATS}
 
     def model(self) -> Model:
-        def fit() -> Entry:
-            return self.receiver.identifier.fit(self.rows, stream(self.settings.seed, "identifier")), {}
-
-        return self._cached("identifier", fit)[0]
+        return self._cached("identifier", lambda: (self._cohort.model(), {}))[0]
 
     def _fold_models(self) -> list[Model]:
         """None in an open set, where the identifier would take too long to fit again, or where people are too few."""
@@ -142,27 +151,12 @@ class Enrolment:
         return [{name: arrays[f"{i}/{name}"] for name in names} for i, names in enumerate(metadata["names"])]
 
     def threshold(self) -> float:
-        """The score that lets in this share of strangers, found on enrolment data alone.
-
-        A quarter of the enrolled people stand in as strangers to a model of the others.
-        """
-        identifier, single_beats = self.receiver.identifier, self.settings.data.protocol == "random-beats"
-
-        def calibrate() -> Entry:
-            rng = stream(self.settings.seed, "threshold")
-            shuffled = [self.rows[index] for index in rng.permutation(len(self.rows))]
-            quarter = math.ceil(len(shuffled) / 4)
-            trials = []
-            for rows in shuffled[:quarter]:
-                own = list(rows[:, None]) if single_beats else beat_blocks(rows)
-                trials += [own[index] for index in spread_out(np.arange(len(own)), _MOST_TRIALS)]
-            scorer = identifier.scorer(identifier.fit(shuffled[quarter:], rng))
-            return {"scores": np.asarray(scorer(trials))}, {}
-
-        if len(self.people) <= 2:
+        """The score that lets in `receiver.false_accept_pct` of strangers. No probe has a part in setting it."""
+        if not self.people:
             return math.inf
-        scores = self._cached("threshold", calibrate)[0]["scores"]
-        return float(np.percentile(scores, 100 - self.settings.receiver.false_accept_pct, method="higher"))
+        held_out, _ = self._cached("threshold", lambda: (self._cohort.held_out_impostors()._asdict(), {}))
+        calibration, _ = self._cohort.calibrate(self.settings.receiver.false_accept_pct, Impostors(**held_out))
+        return calibration.threshold
 
     @cached_property
     def keys(self) -> Keys | None:
@@ -182,11 +176,14 @@ class Enrolment:
         helpers = [{name: arrays[f"{i}.{name}"] for name in metadata["names"]} for i in range(len(self.people))]
         return Keys(list(helpers), arrays["vectors"], arrays["guessed"], arrays["guesses"])
 
-    @cached_property
+    @property
     def rows(self) -> list[Array]:
         """The identifier's features of each person."""
-        features = self.receiver.identifier.features
-        return [np.concatenate([features(beats) for beats in own]) for own in self.people.values()]
+        return self._cohort.rows
+
+    @cached_property
+    def _cohort(self) -> Cohort:
+        return cohort_of(self.settings, self.receiver, list(self.people.values()))
 
     def _find_beats(self) -> Entry:
         transport = self.transport if self.settings.data.enrolment == "link" else None

@@ -1,34 +1,34 @@
-"""Enrol, verify and identify people from single recordings, with no training."""
+"""Enrol, verify and identify people from single recordings, with the receiver and the threshold of a run."""
 
 import dataclasses
 import logging
+import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ....pipeline.ecg import Array, Ecg
-from ....pipeline.identifiers.embedding import Cosine
+from ....pipeline.ecg import Ecg
 from ....pipeline.progress import track
-from ....pipeline.scoring.open_set import people_needed
+from ....pipeline.scoring.thresholds import Calibration
 from ....pipeline.storage import locked
+from ....pipeline.weights import using_weights
+from ...experiment.sweeps import Source
 from ...files import ReadOptions, read_folder
 from ...files.errors import FLAGS
-from ..recordings import EcgSource, PathLike, usable_ecg, vectors_of
-from .cosine import (
-    DEFAULT_FALSE_ACCEPT_PCT,
-    Calibration,
-    Gallery,
-    Match,
-    Template,
-    current_identifier,
-    is_among,
-    polarity_aligned,
-)
-from .files import load_gallery, save_gallery
+from ...plugins.loading import Plugins, using_plugins
+from ..recordings import EcgSource, NoHeartbeat, PathLike, named_ecg, usable_ecg
+from .files import AnyGallery, Stored, load_gallery, opened, refitted, save_gallery
+from .gallery import Gallery
+from .receivers import contradictions, settings_over
+from .sending import Route, route_for
+from .templates import DEFAULT_FALSE_ACCEPT_PCT, Match, Template, enrolled_of, is_among, polarity_aligned
+
+if TYPE_CHECKING:
+    from ...transport.devices import BenchSource
 
 log = logging.getLogger("galvanic")
 _LOWEST_PCT, _HIGHEST_PCT = 0.001, 50
-_MOST_RECORDINGS = 4  # of each person who only calibrates
+_MOST_RECORDINGS = 4  # of each person in a background cohort
 
 
 def enroll(
@@ -38,44 +38,64 @@ def enroll(
     options: ReadOptions | None = None,
     replace: bool = False,
     add: bool = False,
+    settings: Source = None,
+    changes: Mapping[str, Any] | None = None,
+    plugins: Plugins = None,
 ) -> list[str]:
     """Add a person to a gallery file, which is made if it is missing. Returns everyone's names.
 
-    With `add`, the recordings join those that the person has, as from another day.
+    With `add`, the recordings join those that the person has, as from another day. `settings` and `changes` choose the
+    `[receiver]`, the `[options]` and the seed of a new gallery, which by default are those of a run.
     """
     path = Path(gallery)
     if not name.strip() or not name.isprintable() or not recordings:
         raise ValueError("enrolling takes a printable name and at least one recording. Give both.")
     if add and replace:
         raise ValueError("--add keeps a person's recordings and --replace drops them. Pass one of the two.")
-    new = [_template(source, options, current_identifier()) for source in recordings]
-    with locked(path):
-        known = load_gallery(path, to_change=True) if path.exists() else Gallery()
-        if name in known.people and not (replace or add):
-            raise ValueError(
-                f"{name} is already in {path}. Pass --add for another day's recording, or --replace to start afresh."
-            )
-        before = _templates_of(known, name, path) if add else []
-        enrolled = [template for template in before if not template.is_learned]
-        for template in new:
-            template = polarity_aligned(template, enrolled) if enrolled else template
-            enrolled += [] if is_among(template, enrolled) else [template]
-        if add and not all(_match(known, name, template).accepted for template in new):
-            log.warning("what was added would not have passed as %s. If it is someone else's, use --replace", name)
-        known = known.with_person(name, enrolled + [template for template in before if template.is_learned])
-        save_gallery(path, known.calibrated())
+    with using_plugins(plugins):
+        ecgs = [named_ecg(source, options) for source in recordings]
+        with locked(path):
+            known = _to_enrol_in(path, settings, changes)
+            if name in known.people and not (replace or add):
+                raise ValueError(
+                    f"{name} is already in {path}. Pass --add for another day's recording, or --replace to start anew."
+                )
+            before = templates_of(known, name, path) if add else []
+            with using_weights(known.weights):
+                enrolled = enrolled_of(before)
+                for template in (known.template(*ecg) for ecg in ecgs):
+                    template = polarity_aligned(template, enrolled)
+                    enrolled += [] if is_among(template, enrolled) else [template]
+                if add and not all(_match_of(name, known.matches(*ecg)).accepted for ecg in ecgs):
+                    log.warning(
+                        "what was added would not have passed as %s. If it is someone else's, use --replace", name
+                    )
+                known = known.with_person(name, enrolled + [template for template in before if template.is_learned])
+                save_gallery(path, known)
+                log.info("%s", known.promise)
     return list(known.people)
 
 
 def identify(
-    gallery: PathLike, recording: EcgSource, *, options: ReadOptions | None = None, threshold: float | None = None
+    gallery: PathLike,
+    recording: EcgSource,
+    *,
+    options: ReadOptions | None = None,
+    threshold: float | None = None,
+    settings: Source = None,
+    changes: Mapping[str, Any] | None = None,
+    bench: "BenchSource | None" = None,
+    person_confirmed: bool = False,
+    plugins: Plugins = None,
 ) -> list[Match]:
-    """A match with each enrolled person, the best first. If even that is not accepted, it is a stranger."""
-    _check_threshold(threshold)
-    known = load_gallery(Path(gallery))
-    probe = _template(recording, options, known.identifier)
-    _log_threshold(known, threshold)
-    return known.matches(probe.vectors, threshold)
+    """A match with each enrolled person, the best first. If even that is not accepted, it is a stranger.
+
+    It takes the same arguments as `verify`.
+    """
+    with using_plugins(plugins):
+        known = load_gallery(Path(gallery))
+        route = route_for(known, settings, changes, bench, person_confirmed)
+        return _matches(known, *named_ecg(recording, options), route, threshold)[0]
 
 
 def verify(
@@ -86,121 +106,174 @@ def verify(
     options: ReadOptions | None = None,
     threshold: float | None = None,
     update: bool = False,
+    settings: Source = None,
+    changes: Mapping[str, Any] | None = None,
+    bench: "BenchSource | None" = None,
+    person_confirmed: bool = False,
+    plugins: Plugins = None,
 ) -> Match:
     """Whether a recording is of the person that it is claimed to be.
 
-    With `update`, a recording that matches confidently joins the person's template.
+    With `settings`, `changes` or a `bench`, it passes through the body first, and is rejected if no heartbeat arrives.
+    With `update`, a recording that matches confidently joins the person's template. A `threshold` is a cosine between
+    whole recordings, whatever the gallery's identifier is, and so is the score that comes back with it.
     """
-    _check_threshold(threshold)
     path = Path(gallery)
-    known = load_gallery(path)
-    _templates_of(known, name, path)
-    probe = _template(recording, options, known.identifier)
-    _log_threshold(known, threshold)
-    match = _match(known, name, probe, threshold)
-    if not (update and match.accepted):
-        return match
-    with locked(path):
-        known = load_gallery(path, to_change=True)
-        learned = known.updated_with(
-            name, Template(probe.ecg, vectors_of(probe.ecg, known.identifier)), threshold or -1
-        )
-        if learned:
-            save_gallery(path, learned.calibrated())
+    with using_plugins(plugins):
+        known = load_gallery(path)
+        templates_of(known, name, path)
+        route = route_for(known, settings, changes, bench, person_confirmed)
+        ecg, label = named_ecg(recording, options)
+        matches, received = _matches(known, ecg, label, route, threshold)
+        match = _match_of(name, matches)
+        if not (update and match.accepted):
+            return match
+        with locked(path), opened(path, to_change=True) as known:
+            if learned := known.updated_with(name, known.template(received, label), threshold):
+                save_gallery(path, learned)
     return dataclasses.replace(match, updated=bool(learned))
 
 
-def enrolled_ecg(gallery: PathLike, name: str) -> list[Ecg]:
-    path = Path(gallery)
-    return [template.ecg for template in _templates_of(load_gallery(path), name, path)]
-
-
-def forget_updates(gallery: PathLike, name: str) -> int:
+def forget_updates(gallery: PathLike, name: str, *, plugins: Plugins = None) -> int:
     """Take a person's template back to their enrolled recordings. Returns how many others were dropped."""
     path = Path(gallery)
-    with locked(path):
-        known = load_gallery(path)
-        templates = _templates_of(known, name, path)
-        enrolled = [template for template in templates if not template.is_learned]
-        if len(enrolled) < len(templates):
-            save_gallery(path, known.with_person(name, enrolled).calibrated())
-    return len(templates) - len(enrolled)
+    with using_plugins(plugins), locked(path), opened(path) as known:
+        templates = templates_of(known, name, path)
+        if dropped := len(templates) - len(enrolled_of(templates)):
+            save_gallery(path, known.with_person(name, enrolled_of(templates)))
+    return dropped
 
 
 def calibrate(
     gallery: PathLike,
     others: PathLike | None = None,
     *,
-    false_accept_pct: float = DEFAULT_FALSE_ACCEPT_PCT,
+    false_accept_pct: float | None = None,
     options: ReadOptions | None = None,
+    plugins: Plugins = None,
 ) -> Calibration:
-    """Set the gallery's threshold for at most that false accept rate, and keep it so as more people are enrolled.
+    """Set the gallery's threshold for that false accept rate, and keep it so as more people are enrolled.
 
-    It is set on the enrolled, and on `others`: a folder with a background cohort, recorded with the same kind of
-    device.
+    `others` is a folder with a background cohort, recorded with the same kind of device. They are enrolled too, but
+    never named, and so take the place of the shipped cohort. Without a rate, the gallery keeps its own.
     """
     path = Path(gallery)
-    if not _LOWEST_PCT <= false_accept_pct <= _HIGHEST_PCT:
+    if false_accept_pct is not None and not _LOWEST_PCT <= false_accept_pct <= _HIGHEST_PCT:
         raise ValueError(
             f"{false_accept_pct:g} % of false accepts is out of range. Give {_LOWEST_PCT} to {_HIGHEST_PCT}."
         )
-    names = set(load_gallery(path).people)
-    cohort = None if others is None else _background_cohort(Path(others), names, options)
-    with locked(path):
-        known = load_gallery(path, to_change=True)
-        cohort = list(known.others) if cohort is None else cohort
-        known = dataclasses.replace(known, others=cohort, false_accept_pct=false_accept_pct).calibrated()
-        if not known.calibration:
-            raise ValueError(
-                f"it takes {people_needed(false_accept_pct)} people to show {false_accept_pct:g} % of false accepts, "
-                f"and there are {len(known.people) + len(cohort)}. Give a folder of more with --others, or allow more."
-            )
+    Stored.read(path)  # before a lock is left beside a path that is mistyped
+    with using_plugins(plugins), locked(path), opened(path, to_change=True) as known:
+        kept_pct = (
+            known.choices["receiver.false_accept_pct"] if isinstance(known, Gallery) else DEFAULT_FALSE_ACCEPT_PCT
+        )
+        cohort = None if others is None else _background_cohort(Path(others), known, options)
+        known = known.with_rate(false_accept_pct or kept_pct, cohort)
         save_gallery(path, known)
+        log.info("%s", known.promise)
+    assert known.calibration
     return known.calibration
 
 
-def _background_cohort(folder: Path, enrolled: set[str], options: ReadOptions | None) -> list[Array]:
-    """The embeddings of each person in the folder, but for the enrolled, who would count as their own impostors."""
-    recordings, identifier = read_folder(folder, options or ReadOptions(), wording=FLAGS), current_identifier()
-    people: dict[str, list[Array]] = {}
-    for recording in track(recordings, "calibrating", len(recordings)):
-        name = recording.person.rpartition("/")[2]
-        if name in enrolled or len(people.get(recording.person, ())) >= _MOST_RECORDINGS:
-            continue
-        try:
-            vectors = _template(recording.ecg, None, identifier).vectors
-        except ValueError as error:
-            log.warning("%s is left out: %s", recording.name, error)
-        else:
-            people.setdefault(recording.person, []).append(vectors)
-    return [np.array(own) for own in people.values()]
+def migrate(
+    gallery: PathLike,
+    *,
+    out: PathLike | None = None,
+    settings: Source = None,
+    changes: Mapping[str, Any] | None = None,
+    plugins: Plugins = None,
+) -> Calibration:
+    """Enrol everyone afresh from the ECG that the gallery holds, under the weights and plug-ins that are in use.
+
+    A gallery of an earlier version gets a run's receiver, and a current one keeps its own. `settings` and `changes`
+    choose another. The result replaces the gallery, unless `out` names a new file for it.
+    """
+    path, target = Path(gallery), Path(out or gallery)
+    Stored.read(path)
+    with using_plugins(plugins), locked(target):
+        if target.exists() and not target.samefile(path):
+            raise ValueError(f"{target} exists. Choose another --out, or delete it.")
+        stored = Stored.read(path)
+        point = settings_over(stored.choices, settings, changes) if settings or changes else stored.settings()
+        known = refitted(stored, point)
+        save_gallery(target, known)
+    if stored.metadata.get("others"):
+        log.warning("%s held no ECG of the others that it was calibrated on. Run galvanic calibrate --others", path)
+    log.info("%s", known.promise)
+    return known.calibration
 
 
-def _template(source: EcgSource, options: ReadOptions | None, identifier: Cosine) -> Template:
-    ecg = usable_ecg(source, options)
-    return Template(ecg, vectors_of(ecg, identifier))
-
-
-def _templates_of(known: Gallery, name: str, path: Path) -> list[Template]:
+def templates_of(known: AnyGallery, name: str, path: Path) -> list[Template]:
     if name not in known.people:
         choice = f", or choose from {', '.join(sorted(known.people)[:20])}" if known.people else ""
         raise ValueError(f"{name} is not in {path}. Enrol them{choice}.")
     return list(known.people[name])
 
 
-def _match(known: Gallery, name: str, probe: Template, threshold: float | None = None) -> Match:
-    return next(match for match in known.matches(probe.vectors, threshold) if match.name == name)
+def _to_enrol_in(path: Path, settings: Source, changes: Mapping[str, Any] | None) -> AnyGallery:
+    if not path.exists():
+        return Gallery(settings_over({}, settings, changes))
+    known = load_gallery(path, to_change=True)
+    if settings or changes:
+        point = settings_over(known.choices, settings, changes)
+        if sentence := contradictions(point, known.choices, with_seed=True):
+            raise ValueError(f"{sentence}.")
+    return known
 
 
-def _check_threshold(threshold: float | None) -> None:
-    if threshold is not None and not -1 <= threshold <= 1:
+def _matches(
+    known: AnyGallery, ecg: Ecg, label: str, route: Route | None, threshold: float | None
+) -> tuple[list[Match], Ecg]:
+    """The matches, and the ECG that they are of."""
+    with using_weights(known.weights):
+        threshold = _checked_threshold(known, threshold)
+    if route:
+        if route.contradiction:
+            raise ValueError(f"{route.contradiction}.")
+        usable_ecg(ecg, name=label)  # a recording without a heartbeat is bad input, and not a poor link
+        ecg, label = route.send(ecg), f"what arrived of {label}"
+    with using_weights(known.weights):
+        try:
+            return known.matches(ecg, label, threshold), ecg
+        except NoHeartbeat as error:
+            if not route:
+                raise
+            log.warning("%s", error.finding)
+            return [
+                Match(name, -math.inf, known.threshold if threshold is None else threshold) for name in known.people
+            ], ecg
+
+
+def _checked_threshold(known: AnyGallery, threshold: float | None) -> float | None:
+    """None for the gallery's own, which a caller may pass back as `calibrate` or a `Match` gave it."""
+    if threshold is None or (isinstance(known, Gallery) and threshold == known.threshold):
+        log.info("%s", known.promise)
+        return None
+    if not -1 <= threshold <= 1:
         raise ValueError(f"the threshold is a cosine, so {threshold:g} is not possible. Give one from -1 to 1.")
+    if isinstance(known, Gallery):
+        log.warning(
+            "a threshold that you pass is a cosine between whole recordings, which is not the scale of the gallery's "
+            "own threshold of %.3f. To move that one, run galvanic calibrate --false-accept-pct",
+            known.threshold,
+        )
+    return threshold
 
 
-def _log_threshold(known: Gallery, threshold: float | None) -> None:
-    if threshold is not None:
-        return
-    if found := known.calibration:
-        log.info("the threshold lets in at most %g %% of strangers, by %d people", found.false_accept_pct, found.people)
-    else:
-        log.info("the threshold is the shipped one. For a known share of false accepts, run galvanic calibrate")
+def _match_of(name: str, matches: list[Match]) -> Match:
+    return next(match for match in matches if match.name == name)
+
+
+def _background_cohort(folder: Path, known: AnyGallery, options: ReadOptions | None) -> dict[str, list[Template]]:
+    """Each person in the folder, but for the enrolled, who would count as their own impostors."""
+    recordings = read_folder(folder, options or ReadOptions(), wording=FLAGS)
+    people: dict[str, list[Template]] = {}
+    for recording in track(recordings, "calibrating", len(recordings)):
+        own = people.get(recording.person, [])
+        if {recording.person, recording.person.rpartition("/")[2]} & {*known.people} or len(own) >= _MOST_RECORDINGS:
+            continue
+        try:
+            people[recording.person] = [*own, known.template(recording.ecg, "it")]
+        except NoHeartbeat as error:
+            log.warning("%s is left out: %s", recording.name, error)
+    return people

@@ -1,64 +1,57 @@
-"""A gallery in memory: its people's templates, their scores for a recording, and the decision threshold."""
+"""A gallery that scores by the cosine between whole recordings, as those of versions 1 and 2 do.
+
+They keep their scores and decisions, as does a threshold that a caller passes, so nothing here may change its result.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
+from ....pipeline.continuous import Decision
 from ....pipeline.ecg import Array, Ecg
 from ....pipeline.identifiers import current_embedder
 from ....pipeline.identifiers.embedding import Cosine
-from ....pipeline.scoring.open_set import safe_threshold
+from ....pipeline.receiver import Receiver
+from ....pipeline.scoring.open_set import people_needed, safe_threshold
+from ....pipeline.scoring.thresholds import Calibration
+from ....pipeline.weights import GENERATION, weights_folder
+from ...legacy.cusum import Cusum
+from ..recordings import received_beats, usable_ecg, vectors_of
+from .templates import (
+    DEFAULT_FALSE_ACCEPT_PCT,
+    Match,
+    Template,
+    cosine_identifier,
+    cosine_score,
+    embeddings_of,
+    enrolled_of,
+    ranked,
+    with_learned,
+)
 
-DEFAULT_FALSE_ACCEPT_PCT = 1.0
-_MOST_LEARNED = 5
 _CONFIDENCE = 0.15  # of the way from the threshold to a perfect score
 
 
-def current_identifier() -> Cosine:
-    return Cosine(current_embedder())
-
-
-@dataclass(frozen=True)
-class Match:
-    """How one recording scores against one enrolled person."""
-
-    name: str
-    score: float  # a cosine between the recording and the person's
-    threshold: float
-    updated: bool = False  # whether the recording was added to the person's template
-
-    @property
-    def accepted(self) -> bool:
-        return self.score > self.threshold
-
-
-class Calibration(NamedTuple):
-    """A threshold, the false accept rate that it stays within, and the number of people that it was set on."""
-
-    threshold: float
-    false_accept_pct: float
-    people: int
-    centre: Array | float = 0.0  # their mean embedding. Subtracting it takes out much of what their device adds
-
-
 @dataclass(frozen=True, eq=False)
-class Template:
-    """One of a person's recordings, and its embedding."""
-
-    ecg: Ecg
-    vectors: Array  # as (polarity, dimension)
-    is_learned: bool = False  # added by a template update, and not by enrolment
-
-
-@dataclass(frozen=True, eq=False)
-class Gallery:
+class CosineGallery:
     people: Mapping[str, Sequence[Template]] = field(default_factory=dict)
     others: Sequence[Array] = ()  # the background cohort, each person as (recording, polarity, dimension)
     calibration: Calibration | None = None
     false_accept_pct: float = DEFAULT_FALSE_ACCEPT_PCT
-    identifier: Cosine = field(default_factory=current_identifier)
+    identifier: Cosine = field(default_factory=cosine_identifier)
+    weights: Path = field(default_factory=weights_folder)
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        methods = {"receiver.denoiser": "unet", "receiver.detector": "envelope", "receiver.identifier": "cosine"}
+        return methods | {"receiver.false_accept_pct": self.false_accept_pct}
+
+    @property
+    def receiver(self) -> Receiver:
+        return Receiver()
 
     @property
     def threshold(self) -> float:
@@ -67,34 +60,57 @@ class Gallery:
             return self.calibration.threshold
         return float(self.identifier.embedder.population()["threshold"])
 
-    def matches(self, vectors: Array, threshold: float | None = None) -> list[Match]:
-        """The match of one recording's embedding with each person, the best first."""
-        threshold = self.threshold if threshold is None else threshold
-        scores = self.identifier.compare(vectors, list(map(_embeddings, self.people.values())), self._centre)
-        found = [Match(name, float(score), threshold) for name, score in zip(self.people, scores, strict=True)]
-        return sorted(found, key=lambda match: -match.score)
+    @property
+    def promise(self) -> str:
+        if found := self.calibration:
+            known = f"the threshold lets in at most {found.false_accept_pct:g} % of strangers, by {found.people} people"
+        else:
+            known = "the threshold is the shipped one, and promises no rate of false accepts"
+        return f"{known}. This gallery is of an earlier version: galvanic migrate moves it to a run's receiver"
 
-    def with_person(self, name: str, templates: Sequence[Template]) -> "Gallery":
-        return replace(self, people={**self.people, name: templates})
+    def template(self, ecg: Ecg, name: str) -> Template:
+        usable = usable_ecg(ecg, name=name)
+        return Template(usable, vectors_of(usable, self.identifier))
 
-    def updated_with(self, name: str, probe: Template, threshold: float) -> "Gallery | None":
-        """Template update: the gallery with `probe` added to that person, or None unless the match is confident.
+    def matches(self, ecg: Ecg, name: str, threshold: float | None = None) -> list[Match]:
+        return self.matches_of(self.template(ecg, name).vectors, threshold)
 
-        Only the enrolled recordings judge that, and they are never dropped. So small steps cannot walk a template to an
-        impostor whom the enrolment would reject.
-        """
-        enrolled = [template for template in self.people[name] if not template.is_learned]
-        learned = [template for template in self.people[name] if template.is_learned]
-        needed = max(threshold, self.threshold)
-        is_confident = _score(probe.vectors, enrolled, self._centre) > needed + _CONFIDENCE * (1 - needed)
-        probe = polarity_aligned(probe, enrolled)
-        if not is_confident or self.matches(probe.vectors)[0].name != name or is_among(probe, self.people[name]):
+    def matches_of(self, vectors: Array, threshold: float | None = None) -> list[Match]:
+        people = [embeddings_of(own)[:, 0] for own in self.people.values()]
+        scores = self.identifier.compare(vectors, people, self._centre)
+        return ranked(self.people, scores, self.threshold if threshold is None else threshold)
+
+    def decision_on(self, name: str) -> Decision:
+        if current_embedder().generation != GENERATION:  # the sequential test is set for today's scale of scores
+            raise ValueError("a stream cannot be checked with weights of the first version. Unset GALVANIC_WEIGHTS.")
+        return Cusum(self.receiver, [received_beats(template.ecg, self.receiver) for template in self.people[name]])
+
+    def with_person(self, name: str, templates: Sequence[Template]) -> Self:
+        return replace(self, people={**self.people, name: templates}).calibrated()
+
+    def with_rate(self, false_accept_pct: float, others: Mapping[str, Sequence[Template]] | None) -> Self:
+        vectors = self.others if others is None else list(map(embeddings_of, others.values()))
+        gallery = replace(self, others=vectors, false_accept_pct=false_accept_pct).calibrated()
+        if not gallery.calibration:
+            raise ValueError(
+                f"it takes {people_needed(false_accept_pct)} people to show {false_accept_pct:g} % of false accepts, "
+                f"and there are {len(self.people) + len(vectors)}. Give a folder of more with --others, allow more, or "
+                "run galvanic migrate, after which any number will do."
+            )
+        return gallery
+
+    def updated_with(self, name: str, probe: Template, threshold: float | None) -> Self | None:
+        """Template update: the gallery with `probe` added to that person, or None unless the match is confident."""
+        needed = max(threshold or -1, self.threshold)
+        score = cosine_score(probe.vectors, enrolled_of(self.people[name]), self._centre)
+        if score <= needed + _CONFIDENCE * (1 - needed) or self.matches_of(probe.vectors)[0].name != name:
             return None
-        return self.with_person(name, enrolled + [*learned, replace(probe, is_learned=True)][-_MOST_LEARNED:])
+        templates = with_learned(self.people[name], probe)
+        return self.with_person(name, templates) if templates else None
 
-    def calibrated(self) -> "Gallery":
+    def calibrated(self) -> Self:
         """The gallery with its threshold set afresh, from every recording's impostor scores against everyone else."""
-        everyone = [*(np.array([template.vectors for template in own]) for own in self.people.values()), *self.others]
+        everyone = [*map(embeddings_of, self.people.values()), *self.others]
         centre = np.mean([own[:, 0].mean(axis=0) for own in everyone], axis=0)
         owners = np.repeat(np.arange(len(everyone)), [len(own) for own in everyone])
         scores = self.identifier.compare(np.concatenate(everyone), [own[:, 0] for own in everyone], centre)
@@ -110,22 +126,3 @@ class Gallery:
     @property
     def _centre(self) -> Array | float:
         return self.calibration.centre if self.calibration else 0.0
-
-
-def polarity_aligned(template: Template, known: Sequence[Template]) -> Template:
-    """The template, inverted if that makes it more like the `known` ones, as when its electrodes were swapped."""
-    if _score(template.vectors[:1], known) >= _score(template.vectors[1:], known):
-        return template
-    return replace(template, ecg=template.ecg.with_samples(-template.ecg.samples), vectors=template.vectors[::-1])
-
-
-def is_among(template: Template, known: Sequence[Template]) -> bool:
-    return any(np.array_equal(template.ecg.samples, other.ecg.samples, equal_nan=True) for other in known)
-
-
-def _score(vectors: Array, templates: Sequence[Template], centre: Array | float = 0.0) -> float:
-    return float(Cosine.compare(vectors, [_embeddings(templates)], centre)[0])
-
-
-def _embeddings(templates: Sequence[Template]) -> Array:
-    return np.array([template.vectors[0] for template in templates])

@@ -1,35 +1,33 @@
 """Continuous authentication of a stream against one enrolled person."""
 
+import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ....channel.link.impairments import Contact
-from ....pipeline.continuous import Authenticator, Status
+from ....pipeline.continuous import Status, detections, statuses
 from ....pipeline.ecg import Ecg
-from ....pipeline.identifiers import current_embedder
-from ....pipeline.receiver import Receiver
-from ....pipeline.weights import GENERATION
-from ...experiment.settings import SENDING
-from ...experiment.sweeps import Source, one_point
+from ....pipeline.weights import using_weights
+from ...experiment.sweeps import Source
 from ...files import ReadOptions, read_ecg
-from ..gallery.commands import enrolled_ecg
-from ..recordings import PathLike, received_beats
+from ...plugins.loading import Plugins, using_plugins
+from ..gallery.commands import templates_of
+from ..gallery.files import load_gallery
+from ..gallery.sending import route_for
+from ..recordings import PathLike
+from .body import through_body
 from .lines import pieces_of, text_rows
 from .seconds import in_real_time, seconds_of, with_stalls_as_gaps
 
 if TYPE_CHECKING:
     from ....instruments import BenchFile
+    from ...transport.devices import BenchSource
 
+log = logging.getLogger("galvanic")
 Stream = Ecg | PathLike | Iterable[Ecg] | None
-# A stream is one endless touch, so touch.duration_s has nothing to cut.
-_USED_SETTINGS = (
-    *(group for group in SENDING if group != "touch"),
-    *(f"touch.{name}" for name in Contact.model_fields),
-    *("seed", "receiver.tracking", "data.base_url"),
-)
 
 
 def live(
@@ -39,43 +37,51 @@ def live(
     settings: Source = None,
     changes: Mapping[str, Any] | None = None,
     *,
-    bench: "PathLike | BenchFile | None" = None,
+    bench: "BenchSource | None" = None,
     person_confirmed: bool = False,
     fast: bool = False,
     options: ReadOptions | None = None,
+    plugins: Plugins = None,
 ) -> Iterator[Status]:
     """A status for each second of `stream`, which rests on nothing later than that second.
 
     A recording or its file is played in real time, or at once with `fast`. Segments from an iterable are taken as they
     come. With no stream it is the bench's ECG board if there is one, and otherwise standard input, as it is with "-".
-    With settings, changes, or a bench that has a generator, the stream passes through the body first.
+    With settings, changes, or a bench that can play a burst, the stream passes through the body first.
     """
-    file = _bench_file(bench, person_confirmed) if bench else None
-    rig = file if file and (file.generator or file.sound_card) else None
-    point = None
-    if settings or changes or rig:
-        of_bench = {"front_end.source_ohm": rig.source_ohm} if rig else {}
-        point = one_point(settings, {**(changes or {}), **of_bench}, uses=_USED_SETTINGS)
-    if current_embedder().generation != GENERATION:  # the sequential test is set for today's scale of scores
-        raise ValueError("a stream cannot be checked with weights of the first version. Unset GALVANIC_WEIGHTS.")
-    receiver = Receiver()
-    authenticator = Authenticator(receiver, [received_beats(ecg, receiver) for ecg in enrolled_ecg(gallery, name)])
-    seconds = _seconds(stream, file, options or ReadOptions(), fast)
-    if point:
-        from .body import through_body
-
-        seconds = through_body(seconds, point, rig, person_confirmed)
-    return (authenticator.update(second) for second in seconds)
+    with using_plugins(plugins):
+        file, known = _bench_file(bench), load_gallery(Path(gallery))
+        templates_of(known, name, Path(gallery))
+        rig = file if file and file.plays else None
+        route = route_for(known, settings, changes, rig, person_confirmed, is_stream=True)
+        if route and route.contradiction:  # it is no error, since the releases took a run's settings here
+            log.warning("the gallery's own receiver is used: %s", route.contradiction)
+        with using_weights(known.weights):
+            receiver, decide = known.receiver, known.decision_on(name)
+            log.info("%s", known.promise)
+        seconds = _seconds(stream, file, options or ReadOptions(), fast)
+    if route:
+        seconds = through_body(seconds, route)
+    return _each_with(plugins, known.weights, statuses(detections(seconds, receiver), decide))
 
 
-def _bench_file(bench: "PathLike | BenchFile", person_confirmed: bool) -> "BenchFile":
-    from ....instruments.safety.interlock import check_confirmed
-    from ...transport.bench import load_bench
+def _each_with(plugins: Plugins, weights: Path, found: Generator[Status, None, None]) -> Iterator[Status]:
+    """Work out each status with those plug-ins and weights, which the caller's own code in between does not get."""
+    with closing(found):
+        while True:
+            with using_plugins(plugins), using_weights(weights):
+                status = next(found, None)
+            if status is None:
+                return
+            yield status
 
-    file = load_bench(bench)
-    if file.generator or file.sound_card:
-        check_confirmed(file, person_confirmed)
-    return file
+
+def _bench_file(bench: "BenchSource | None") -> "BenchFile | None":
+    if bench is None or bench == "":
+        return None
+    from ...transport.devices import load_bench
+
+    return load_bench(bench)
 
 
 def _seconds(stream: Stream, file: "BenchFile | None", options: ReadOptions, fast: bool) -> Iterator[Ecg]:

@@ -1,6 +1,5 @@
 """A stream through a body, a burst for each second."""
 
-import logging
 import secrets
 from collections.abc import Iterable, Iterator
 
@@ -8,31 +7,22 @@ import numpy as np
 import scipy
 
 from ....channel.link.delivery import deliver
-from ....instruments import BenchFile
 from ....pipeline.ecg import Array, Ecg, Recording
-from ...experiment.settings import Settings
 from ...point.conditions import Conditions
 from ...point.converter import converted_stream
 from ...point.transport import Touch
-from ...transport import choose_backend
+from ..gallery.sending import Route
 
-log = logging.getLogger("galvanic")
 _DC_HZ = 0.05  # the wearable's high-pass, which unlike a run's cannot know the mean of what is to come
 _NOISE_S = 60  # artifacts are drawn this much at a time
 
 
-def through_body(
-    seconds: Iterable[Ecg], settings: Settings, bench: BenchFile | None, person_confirmed: bool
-) -> Iterator[Ecg]:
+def through_body(seconds: Iterable[Ecg], route: Route) -> Iterator[Ecg]:
     """With the artifacts, the contact and the interference of the settings. The whole stream is one touch."""
-    backend = choose_backend(bench, person_confirmed=person_confirmed)
-    inputs = backend.surroundings(settings)
-    with backend.connected(None, [settings]):
-        transport = backend.open_transport(settings, inputs)
+    settings = route.settings
+    with route.opened() as transport:
         touch: Touch | None = None
         attempts = 0
-        for sentence in transport.assumed:
-            log.warning("%s", sentence)
         for second in converted_stream(_with_artifacts(_without_dc(seconds), transport.conditions), settings.wearable):
             if not (touch and touch.is_open):  # a lost challenge is sent again
                 touch = Touch(transport, Recording(second, "", f"live{attempts or ''}"), secrets.token_bytes(16))

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ....instruments.drivers.ecg_board import check_rate
 from ....pipeline.ecg import Ecg
 
 _STALL_TIMEOUT_S = 1.5  # after this long without samples, the stream goes on with gaps
@@ -24,6 +25,7 @@ def seconds_of(segments: Iterable[Ecg]) -> Iterator[Ecg]:
             raise ValueError(
                 "a stream is a series of Ecg objects with one sample rate. Wrap each as Ecg(samples, rate)."
             )
+        check_rate(rate_hz, "the stream", "Correct its sample rate, which is in Hz")
         buffered = np.concatenate([buffered, segment.samples]) if len(buffered) else segment.samples
         while len(buffered) >= (count := round((seconds + 1) * rate_hz) - round(seconds * rate_hz)):
             yield Ecg(buffered[:count], rate_hz)

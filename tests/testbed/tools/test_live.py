@@ -13,7 +13,7 @@ import pytest
 from galvanic.instruments import BenchFile, EmulatedBench
 from galvanic.pipeline import Ecg, synthetic_cohort
 from galvanic.pipeline.identifiers.embedding import preprocessing
-from galvanic.testbed import ReadOptions, enroll, live
+from galvanic.testbed import ReadOptions, enroll, live, verify
 from galvanic.testbed.tools.live import seconds
 from galvanic.testbed.tools.live.lines import pieces_of, text_rows
 
@@ -112,6 +112,23 @@ def test_settings_that_a_stream_cannot_use_are_named(gallery, ann, caplog):
     used = {"receiver.tracking": False, "touch.settle_db": 3, "link.current_ma": 0.5, "seed": 2}
     live(gallery, "ann", Ecg(ann, RATE_HZ), changes=unused | used)
     assert {key for key in unused | used if key in caplog.text} == set(unused)
+
+
+@pytest.mark.parametrize("rate_hz", [0.36, 360e3])
+def test_ecg_objects_at_a_rate_that_no_ecg_has_are_refused(gallery, ann, rate_hz):
+    with pytest.raises(ValueError, match=f"{rate_hz:g} Hz"):
+        next(live(gallery, "ann", iter([Ecg(ann, rate_hz)])))
+
+
+def test_what_the_link_assumes_is_said(gallery, ann, caplog):
+    states(gallery, ann[:RATE_HZ], changes={"link.modem": "qpsk", "link.security": "challenge"})
+    assert "The challenge is assumed" in caplog.text
+
+
+def test_a_stream_of_twelve_beats_ends_on_the_score_that_verify_gives(gallery, people):
+    for ecg in (person.between(60, 70) for person in people):
+        last, match = list(live(gallery, "ann", ecg, fast=True))[-1], verify(gallery, "ann", ecg)
+        assert (last.score, last.state == "accepted") == (pytest.approx(match.score, abs=0.03), match.accepted)
 
 
 def test_the_benchs_board_goes_through_the_bench(gallery, ann):

@@ -64,9 +64,7 @@ def test_nor_does_an_eeg(galvanic, files, layouts):
 
 def test_a_real_heartbeat_among_many_artifacts_is_not_taken_for_noise(real_ecg, tmp_path):
     enroll(tmp_path / "g", "ann", real_ecg / "ecgiddb/Person_14/rec_1.hea", options=ReadOptions(lead="1"))
-    assert (
-        identify(tmp_path / "g", real_ecg / "ecgiddb/Person_14/rec_3.hea", options=ReadOptions(lead="1"))[0].score > 0.5
-    )
+    assert identify(tmp_path / "g", real_ecg / "ecgiddb/Person_14/rec_3.hea", options=ReadOptions(lead="1"))[0].accepted
 
 
 def test_three_beats_are_too_few_to_enrol(tmp_path):
