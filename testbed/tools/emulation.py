@@ -19,6 +19,7 @@ from ..experiment.sweeps import Source, one_point
 from ..files import ReadOptions
 from ..files.folder import read_listed
 from ..files.subjects import folded_name
+from ..plugins.loading import Plugins, using_plugins
 from .bench import CHANNEL_SETTINGS
 
 log = logging.getLogger("galvanic")
@@ -29,14 +30,15 @@ _COUNTS_PER_MV, _MIDDLE_COUNT = 200, 512  # of the emulated ECG board's ten-bit 
 
 
 def emulate_bench(
-    settings: Source = None, changes: Mapping[str, Any] | None = None, **instruments: Any
+    settings: Source = None, changes: Mapping[str, Any] | None = None, *, plugins: Plugins = None, **instruments: Any
 ) -> EmulatedBench:
     """An emulated bench with the settings' body on it and a synthetic person on its ECG board, for a `with` block.
 
     It also plays whoever a study connects. Their true body is that of their row in `data.subjects`, or else the one
     that the study assumes with these settings' changes, such as `body.fat_scale`. Each session has its own ECG.
     """
-    point = one_point(settings, changes, uses=[*CHANNEL_SETTINGS, "link.carrier_hz", "data.subjects"])
+    with using_plugins(plugins):
+        point = one_point(settings, changes, uses=[*CHANNEL_SETTINGS, "link.carrier_hz", "data.subjects"])
     ecg = synthetic_cohort(1, point.seed)[0].ecg
     bodies = {visit.key: own_settings(point, visit).channel(visit.person) for visit in point.visits}
     if any(MODEL in files_named(visit) for visit in point.visits):

@@ -124,6 +124,7 @@ def test_names_stay_text_in_paths_tables_and_plots(write_gain, write_ecg, model_
     assert "<b>" not in Path("deep/study/gain.svg").read_text("utf-8").replace("<!-- $\\alpha$ <b> -->", "")
 
 
+@pytest.mark.slow
 def test_the_folder_serves_a_run_and_withdrawal_leaves_nothing_of_a_person(galvanic, table, monkeypatch, caplog):
     monkeypatch.setenv("GALVANIC_CACHE", os.fspath(Path("cache").resolve()))
     study(table, out="study")
