@@ -25,13 +25,14 @@ from ..experiment.tissue_tables import TISSUES
 from ..results.tables import Table
 from ..tools.bench import CHANNEL_SETTINGS
 from ..tools.channel import plot_kind
-from ..tools.fitting import FITTED, fitted_pair, usual_parameters, with_terminals
+from ..tools.fitting import FITTED, as_reported, fitted_pair, usual_parameters
 from .comparison import beside, compare
 from .folder import PathLike, Session, StudyFolder, tissues_text, write_subjects
 from .results import ORIGINS
 
 log = logging.getLogger("galvanic")
 _NOTABLE = 1.1  # a factor that is nearer 1 is no finding, however narrow its interval
+_POOR_FIT_DB = 1.0  # twice what a measurement is good to
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +71,14 @@ class StudyFit:
         )
         lines = [f"{key} is {self.factors.factor[key]:.2g} times what was assumed." for key in self.causes]
         lines = lines or ["No parameter differs clearly from what was assumed."]
+        if self.residual_db > _POOR_FIT_DB:
+            lines.append("The fitted model is still far from the data, so the cause may be none of these parameters.")
         confounded = dict.fromkeys(pair for fit in self.fits.values() for pair in fit.confounded)
         lines += [f"The data cannot tell {one} from {other}." for one, other in confounded]
         undetermined = dict.fromkeys(key for fit in self.fits.values() for key in fit.undetermined)
         lines += [f"The data does not determine {key}." for key in undetermined]
+        assumptions = dict.fromkeys(sentence for fit in self.fits.values() for sentence in fit.assumptions)
+        lines += [f"Assumed: {sentence}" for sentence in assumptions]
         table = Table("fit", title, ["Parameter", "Fitted as", "Factor", "Low", "High"], rows, 2, caption)
         return table.text() + "".join(f"{line}\n" for line in lines)
 
@@ -113,10 +118,13 @@ def fit_study(
         reach = stats.t.ppf(0.975, people - 1 if people > 1 else math.inf) * math.sqrt(variance)
         rows[key] = [is_shared(key), *np.exp(logs.mean() + np.array([0, -reach, reach]))]
     factors = pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), ["shared", "factor", "low", "high"])
-    fits = {(session.person, session.session): fit for session, fit in zip(sessions, joint.fits, strict=True)}
+    fits = {
+        (session.person, session.session): as_reported(fit, response, point)
+        for session, fit, response in zip(sessions, joint.fits, measured, strict=True)
+    }
     residual_db = math.sqrt(np.mean([fit.residual_db**2 for fit in joint.fits]))
     if out:
-        channels = [with_terminals(fit.channel, point) for fit in joint.fits]
+        channels = [fit.channel for fit in fits.values()]
         _write(Path(out), f"{FITTED} {residual_db:.2f} dB\n", study, sessions, channels)
     if plot:
         from ..results.report.style import rendered, styled

@@ -45,11 +45,7 @@ def fit(
     keys = usual_parameters(start.channel()) if parameters is None else parameters
     measured, channel = fitted_pair(Path(measurement), start, keys)
     fitted = fit_channel(measured, channel, keys)
-    result = replace(
-        fitted,
-        channel=with_terminals(fitted.channel, start),
-        assumptions=tuple(text for text in measured.assumptions if text not in (PORTS_ASSUMED, MINIMUM_PHASE)),
-    )
+    result = as_reported(fitted, measured, start)
     if out:
         parts = result.channel.model_dump(mode="json", exclude={"model"})
         document = {"version": SETTINGS_VERSION, **parts, "link": {"model": channel.model}}
@@ -74,9 +70,11 @@ def fitted_pair(path: Path, start: Settings, keys: Sequence[str]) -> tuple[Respo
     return _fitted_part(whole, path, channel), channel
 
 
-def with_terminals(fitted: Channel, start: Settings) -> Channel:
-    """Back between the link's own source and load."""
-    return fitted.changed({"front_end": start.front_end.model_dump(include={"source_ohm", "load_ohm", "load_pf"})})
+def as_reported(fitted: Fit, measured: Response, start: Settings) -> Fit:
+    """Back between the link's own source and load, and with those of the file's assumptions that a fit rests on."""
+    terminals = start.front_end.model_dump(include={"source_ohm", "load_ohm", "load_pf"})
+    assumptions = tuple(text for text in measured.assumptions if text not in (PORTS_ASSUMED, MINIMUM_PHASE))
+    return replace(fitted, channel=fitted.channel.changed({"front_end": terminals}), assumptions=assumptions)
 
 
 def usual_parameters(channel: Channel) -> list[str]:
