@@ -27,7 +27,6 @@ from ..point.transport import OpenTransport, occasion_of
 from .backend import Backend, Reach
 from .captures import UNMEASURED_CURRENT, Captures, MeasuredTransport, Recorded, sending_key
 from .devices import device_identity, open_bench
-from .devices import load_bench as load_bench
 from .drive import check_burst, driven_into, flowed_ma
 from .stored import Capture, unmeasured
 

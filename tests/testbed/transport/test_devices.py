@@ -15,7 +15,9 @@ from galvanic.testbed import (
     check_bench,
     check_device,
     demodulate_capture,
+    enroll,
     export_burst,
+    live,
     load_bench,
     measure_channel,
     record_ecg,
@@ -174,3 +176,18 @@ def test_a_recording_from_the_board_has_its_date(bench, tmp_path):
     reading = read_file(tmp_path / "me.csv")
     assert before <= reading.date <= datetime.date.today()
     np.testing.assert_array_equal(reading.values, ecg.samples)
+
+
+@pytest.mark.slow
+def test_a_live_stream_goes_through_the_device(galvanic, wire):
+    ecg = synthetic_cohort(1, 4)[0].ecg
+    enroll("people.gallery", "ann", ecg.between(0, 40))
+    np.save("ann.npy", ecg.between(60, 75).samples)
+    low = {"link.current_ma": 0.2}
+    assert [*live("people.gallery", "ann", ecg.between(60, 75), None, low, bench=wire(), fast=True)][
+        -1
+    ].state == "accepted"
+    arguments = ["ann.npy", "--sample-rate", 360, "--fast", "--set", "link.current_ma=0.2", "--plugin", "mine.py"]
+    for loss_db, status in ((40, 0), (200, 1)):
+        Path("wire.toml").write_text(f"{WIRING}loss_db = {loss_db}")
+        assert galvanic("live", "ann", *arguments, "--bench", "wire.toml").status == status
