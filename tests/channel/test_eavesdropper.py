@@ -10,6 +10,7 @@ from galvanic.channel import PRESETS, Channel, Eavesdropper, Link, SimulatedBody
 from galvanic.channel.solver.eavesdropper import mutual_pf
 
 reference = runpy.run_path(str(Path(__file__).with_name("field_reference.py")))
+moments = runpy.run_path(str(Path(__file__).with_name("plate_reference.py")))
 ADULT = Channel(body=PRESETS["adult"])
 ALONG = ADULT.changed({"electrodes.layout": "along"})
 
@@ -50,6 +51,11 @@ def test_the_field_on_the_skin_is_what_the_network_gives_small_pads_on_opposite_
 def test_a_plate_divides_the_field_between_its_own_capacitance_and_the_load():
     balanced = ADULT.changed({"front_end.transmit_imbalance": 0})
     assert microvolts(balanced, load_ohm=1e9) == pytest.approx(102.9 * 3.54 / 8.54, rel=0.01)  # limb_air.csv; 8 eps0 a
+
+
+def test_a_plates_share_of_the_common_mode_voltage_is_within_2_db_of_the_method_of_moments():
+    assert moments["capacitances_pf"](moments["plate"](1)).item() == pytest.approx(8 * 8.854 * 0.05, rel=0.02)
+    assert np.abs(moments["plate_errors_db"]()).max() < 2
 
 
 def test_a_plate_takes_the_side_on_which_the_field_adds_to_the_common_mode_voltage():
