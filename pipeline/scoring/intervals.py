@@ -80,13 +80,13 @@ def pair_shares(hits: Array, trials: Array, claimed: float) -> Shares:
 
 def _between(hits: Array, trials: Array, lowest: Array, highest: Array, spread: float) -> Shares:
     share = hits.sum(axis=0) / trials.sum()
-    low = _quantile(hits, trials, lowest, spread, _TAIL)
-    high = _quantile(hits, trials, highest, spread, 1 - _TAIL)
+    low = gaffke_bound(hits, trials, lowest, spread, _TAIL)
+    high = gaffke_bound(hits, trials, highest, spread, 1 - _TAIL)
     return Shares(share, np.minimum(low, share), np.maximum(high, share))
 
 
-def _quantile(hits: Array, trials: Array, unseen: Array, spread: float, level: float) -> Array:
-    """Of the share, with one more person who has the usual number of trials and hits in the share `unseen` of them."""
+def gaffke_bound(hits: Array, trials: Array, unseen: Array, spread: float, level: float | Array) -> Array:
+    """A quantile of the share, with one more person who has the usual trials and hits in the share `unseen` of them."""
     usual, people = trials.mean(), len(trials) + 1
     share = hits.sum(axis=0) / trials.sum()
     mean = share + (unseen - share) / people
