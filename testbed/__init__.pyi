@@ -4,6 +4,7 @@ from .files import ReadOptions as ReadOptions
 from .files import read_ecg as read_ecg
 from .papers import reproduce as reproduce
 from .plugins.loading import using_plugins as using_plugins
+from .results.comparison import compare as compare
 from .results.report import build_report as build_report
 from .results.run import Run as Run
 from .results.run import load_run as load_run

@@ -4,9 +4,18 @@ import logging
 import shutil
 import sys
 import time
+from typing import TextIO
 
 _BAR_COLUMNS = 24
 _LOGGED_EVERY_S = 30.0  # where there is no terminal to draw a bar on
+_IN_ASCII = {"µ": "u", "Ω": "ohm", "±": "+-", "√": "rt", "°": " deg"}
+
+
+def encodable(text: str, stream: TextIO) -> str:
+    """With the symbols spelled out that the stream's encoding lacks, since a lost prefix would change a figure."""
+    encoding = stream.encoding or "utf-8"
+    lacking = {ord(symbol): plain for symbol, plain in _IN_ASCII.items() if not symbol.encode(encoding, "ignore")}
+    return text.translate(lacking)
 
 
 class Messages(logging.Handler):
@@ -27,7 +36,7 @@ class Messages(logging.Handler):
             if record.levelno == logging.WARNING and not getattr(record, "is_prompt", False):
                 self._warned.add(text)
             self._show_progress("", None)
-            print(text, file=sys.stderr, flush=True)
+            print(encodable(text, sys.stderr), file=sys.stderr, flush=True)
 
     def _show_progress(self, text: str, share: float | None) -> None:
         """An empty `text` clears the bar."""

@@ -40,6 +40,11 @@ def read_expectations(given: Any) -> dict[str, Expectation]:
     return {column: checked(Expectation, bounds, f"expect.{column}.") for column, bounds in given.items()}
 
 
+def missed(expect: Expectations, row: Mapping[Any, Any]) -> list[str]:
+    """The columns whose expectations the row does not meet."""
+    return [column for column, bounds in expect.items() if slack({column: bounds}, row) < 0]
+
+
 def slack(expect: Expectations, row: Mapping[Any, Any], reading: Reading = "as found") -> float:
     """The least room that the row leaves under any expectation, in that figure's own unit."""
 

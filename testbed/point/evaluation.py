@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from ...channel.solver.earth import FLOOR_CAUTION, LEAST_FLOOR_MARGIN_DB
 from ...pipeline.data.protocols import EcgSegment
 from ...pipeline.scoring.intervals import Rate
 from ...pipeline.scoring.keys import KeyFigures, score_keys
+from ...pipeline.scoring.paired import Contributions
 from ...pipeline.scoring.scores import UNENROLLED, Scores
 from ...pipeline.weights import trained_on
 from ..experiment.columns import spread_rates
@@ -21,6 +23,7 @@ from .curves import det_curve, plain, response_curve
 from .eavesdropping import Overheard
 from .enrolment import Enrolment
 from .inputs import Inputs
+from .outcomes import outcomes_of
 from .probes import Chain, ProbeResults, send_probes
 from .receiver import build_receiver
 from .session import Listener
@@ -28,9 +31,13 @@ from .transport import Transport
 
 _OWN_DENOISER_DELAY_S = 0.25  # the shipped ones have none
 
+# A worker grows by torch and its caches. Loky would take that for a leak, and restart it without its held arguments.
+if _loky := sys.modules.get("joblib.externals.loky.process_executor"):
+    vars(_loky)["_MAX_MEMORY_LEAK_SIZE"] = math.inf
+
 
 def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: str) -> dict[str, Any]:
-    """The point's row of results, and the curves behind it."""
+    """The point's row of results, and the curves and outcomes behind it."""
     split = inputs.split
     receiver = build_receiver(settings, transport)
     enrolment = Enrolment(settings, inputs, transport, receiver, run_id)
@@ -59,6 +66,10 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
         "stranger_eer_pct": open_set.eer(),
         "strict_accept_pct": open_set.strict_accepts(),
     }
+    names, recovered = np.array(list(enrolled.columns)), None
+    contributions = {"rank1_pct": scores.contributions(scores.ranks() == 1), "eer_pct": scores.eer_contributions(names)}
+    if open_set.is_impostor.any():
+        contributions["stranger_eer_pct"] = open_set.eer_contributions(names)
     curves = {
         "response": response_curve(transport.link(owners[0])),
         "ecg": probes.example,
@@ -73,21 +84,30 @@ def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: s
         figures["threshold"] = threshold
         figures["false_accept_pct"] = scores.false_accepts(threshold)
         figures["false_reject_pct"] = scores.false_rejects(threshold)
+        contributions["false_accept_pct"] = scores.false_accept_contributions(threshold, names)
+        contributions["false_reject_pct"] = scores.contributions(scores.genuine <= threshold)
     if receiver.scheme and (keys := enrolment.keys):
         key = score_keys(receiver.scheme, keys, probes.scores.key_vectors, truth, scores.owners)
         figures |= _key_figures(key)
+        recovered = key.recovered
+        contributions["key_match_pct"] = scores.contributions(recovered[truth != UNENROLLED])
         curves["keys"] = {"genuine": key.genuine_histogram.tolist(), "impostor": key.impostor_histogram.tolist()}
         curves["guesses_bits"] = plain(np.log2(keys.guesses))
     assumed = list(transport.assumed)
     if settings.eavesdropper:
         overheard = Overheard(transport, settings, inputs)
-        figures |= _attack_figures(replace(chain, transport=overheard), enrolment, scores)
+        attack_figures, attack_contributions = _attack(replace(chain, transport=overheard), enrolment, scores)
+        figures |= attack_figures
+        contributions |= attack_contributions
         assumed += overheard.assumed
     row = spread_rates(figures)
-    return {"row": row, "curves": curves, "assumed": assumed + _assumed(settings, row)}
+    outcomes = outcomes_of(split.probes, probes, scores, names, recovered, contributions)
+    return {"row": row, "curves": curves, "outcomes": outcomes, "assumed": assumed + _assumed(settings, row)}
 
 
-def _attack_figures(chain: Chain, enrolment: Enrolment, owners: Scores) -> dict[str, float | Rate]:
+def _attack(
+    chain: Chain, enrolment: Enrolment, owners: Scores
+) -> tuple[dict[str, float | Rate], dict[str, Contributions]]:
     """What an eavesdropper makes of the probes, and what the device makes of the eavesdropper's recording."""
 
     def results_for(listener: Listener) -> ProbeResults:
@@ -97,19 +117,27 @@ def _attack_figures(chain: Chain, enrolment: Enrolment, owners: Scores) -> dict[
     overheard = results_for(Listener.EAVESDROPPER)
     # Without keys, the device demodulates a recording just as the eavesdropper did.
     replayed = results_for(Listener.DEVICE_LATER) if chain.transport.secret else overheard
-    rejected = replace(owners, values=replayed.scores.scores).false_rejects(enrolment.threshold())
+    listening, replaying = (replace(owners, values=results.scores.scores) for results in (overheard, replayed))
+    threshold = enrolment.threshold()
+    rejected = replaying.false_rejects(threshold)
     figures: dict[str, float | Rate] = {
         **chain.transport.figures(list(dict.fromkeys(owners.owners)), overheard.link.quality),
         "eavesdropper_ecg_snr_db": _mean(overheard.ecg_snrs_db),
-        "eavesdropper_rank1_pct": replace(owners, values=overheard.scores.scores).rank1(),
-        "threshold": enrolment.threshold(),
-        "false_reject_pct": owners.false_rejects(enrolment.threshold()),
+        "eavesdropper_rank1_pct": listening.rank1(),
+        "threshold": threshold,
+        "false_reject_pct": owners.false_rejects(threshold),
         "replay_attack_pct": Rate(100 - rejected.pct, 100 - rejected.high_pct, 100 - rejected.low_pct),
+    }
+    hits = {
+        "eavesdropper_rank1_pct": listening.ranks() == 1,
+        "false_reject_pct": owners.genuine <= threshold,
+        "replay_attack_pct": replaying.genuine > threshold,
     }
     if (scheme := enrolment.receiver.scheme) and (keys := enrolment.keys):
         found = score_keys(scheme, keys, overheard.scores.key_vectors, owners.truth, owners.owners)
         figures["eavesdropper_key_match_pct"] = found.match
-    return figures
+        hits["eavesdropper_key_match_pct"] = found.recovered[owners.truth != UNENROLLED]
+    return figures, {column: owners.contributions(own) for column, own in hits.items()}
 
 
 def _assumed(settings: Settings, row: Mapping[str, float]) -> list[str]:

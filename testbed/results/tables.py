@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import itertools
 import logging
 import math
 import re
@@ -13,11 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from ...pipeline.storage import write_atomically
+from .latex import PAGE_IN, latex_table
 
 log = logging.getLogger("galvanic")
 _PROSE_COLUMNS = 100
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-          ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}  # fmt: skip
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|\w{1,3}\b)")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
+_FORMULA = re.compile(r"(^|[;\t\r\n])(\s*[=+\-@])")
 
 
 @dataclass(frozen=True)
@@ -29,19 +32,29 @@ class Table:
     labels: int = 1  # how many leading columns name a row; the rest are figures
     caption: str = ""
 
-    def text(self) -> str:
-        """Aligned columns, never wrapped or cut, so that they survive a pipe."""
-        lines = [[_one_line(cell) for cell in row] for row in (self.headings, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, ["-" * width for width in widths])
+    def text(self, *, narrow: bool = False) -> str:
+        """Aligned columns whose rows are never wrapped or cut, so that they survive a pipe.
+
+        With `narrow`, the title and the headings take several lines where the table would be wider than prose.
+        """
+        headings, *rows = self._lines()
+        least = [max(map(len, [*heading.split(), *cells, ""])) for heading, *cells in zip(headings, *rows, strict=True)]
+        for room in range(max(map(len, headings)), -1, -1):
+            wrapped = [
+                wrap(heading, max(room, width, 1)) or [""] for heading, width in zip(headings, least, strict=True)
+            ]
+            widths = [max(width, *map(len, lines)) for width, lines in zip(least, wrapped, strict=True)]
+            if not narrow or sum(widths) + 2 * len(widths) - 2 <= _PROSE_COLUMNS:
+                break
+        top = [*itertools.zip_longest(*map(reversed, wrapped), fillvalue="")][::-1]
         aligned = [
             "  ".join(
                 c.ljust(w) if i < self.labels else c.rjust(w) for i, (c, w) in enumerate(zip(line, widths, strict=True))
             )
-            for line in lines
+            for line in [*top, ["-" * width for width in widths], *rows]
         ]
-        caption = textwrap.wrap(_one_line(self.caption), _PROSE_COLUMNS)
-        return "\n".join(filter(None, [_one_line(self.title), *map(str.rstrip, aligned), *caption])) + "\n"
+        title = wrap(self.title) if narrow else [_one_line(self.title)]
+        return "\n".join(filter(None, [*title, *map(str.rstrip, aligned), *wrap(self.caption)])) + "\n"
 
     def markdown(self) -> str:
         def escaped(text: str) -> str:
@@ -52,21 +65,25 @@ class Table:
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         return "\n\n".join(filter(None, [f"**{escaped(self.title)}**", body, escaped(self.caption)])) + "\n"
 
-    def latex(self) -> str:
-        """A table float. It needs the booktabs package."""
+    def latex(self, width_in: float = PAGE_IN, label: str = "") -> str:
+        """A float under the label tab:NAME, unless another is given. It needs the booktabs package."""
+        texts = _one_line(self.title), _one_line(self.caption), label or self.name
+        return latex_table(self._lines(), self.labels, *texts, width_in)
 
-        def escaped(text: str) -> str:
-            return re.sub(r"[\\~^<>|\[\]&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), _one_line(text))
+    def files(self, width_in: float = PAGE_IN, label: str = "") -> dict[str, str]:
+        formats = {"csv": csv_text([self.headings, *self.rows]), "md": self.markdown()}
+        return {f"{self.name}.{kind}": text for kind, text in (formats | {"tex": self.latex(width_in, label)}).items()}
 
-        head, *body = (" & ".join(map(escaped, row)) + r" \\" for row in (self.headings, *self.rows))
-        columns = "l" * self.labels + "r" * (len(self.headings) - self.labels)
-        lines = [r"\begin{table}", r"\centering", rf"\caption{{{escaped(f'{self.title}. {self.caption}')}}}"]
-        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
-        return "\n".join([*lines, r"\end{tabular}", r"\end{table}"]) + "\n"
+    def _lines(self) -> list[list[str]]:
+        return [[_one_line(cell) for cell in row] for row in (self.headings, *self.rows)]
 
-    def files(self) -> dict[str, str]:
-        formats = {"csv": csv_text([self.headings, *self.rows]), "md": self.markdown(), "tex": self.latex()}
-        return {f"{self.name}.{suffix}": text for suffix, text in formats.items()}
+
+def wrap(text: str, width: int = _PROSE_COLUMNS) -> list[str]:
+    """Lines that break inside no word or path, and not between a number and its unit."""
+    lines = textwrap.wrap(
+        _BEFORE_UNIT.sub("\0", _one_line(text)), width, break_long_words=False, break_on_hyphens=False
+    )
+    return [line.replace("\0", " ") for line in lines]
 
 
 def write_output(path: Path, content: str | bytes) -> None:
@@ -86,10 +103,11 @@ def write_output(path: Path, content: str | bytes) -> None:
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     def safe(value: Any) -> str:
-        text = "" if isinstance(value, float) and math.isnan(value) else cell_text(value, digits=6)
+        if isinstance(value, float):
+            return "" if math.isnan(value) else cell_text(value)
+        text = cell_text(value)
         # A spreadsheet runs what starts like a formula, also after a semicolon where that is its separator.
-        is_number = re.fullmatch(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)", text)
-        return text if is_number else re.sub(r"(^|[;\t\r\n])(\s*[=+\-@])", r"\1'\2", text)
+        return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'\2", text)
 
     output = io.StringIO()
     csv.writer(output, lineterminator="\n").writerows(map(safe, row) for row in rows)
@@ -97,12 +115,12 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 
 def cell_text(value: Any, digits: int = 6) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else f"{value:.{digits}g}"
     if isinstance(value, Mapping):
         return " ".join(f"{key}={cell_text(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return "+".join(map(cell_text, value))
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else f"{value:.{digits}g}"
     return str(value)
 
 

@@ -16,16 +16,20 @@ from ...pipeline.data.databases import DATABASES
 from ...pipeline.storage import load_json, save_json, write_atomically
 from ..experiment.checking import label
 from ..experiment.documents import settings_text
+from ..experiment.paths import with_paths
 from ..experiment.seeds import digest
 from ..experiment.settings import Settings
-from ..experiment.sweeps import SETTINGS_VERSION, Experiment, Source, load_experiment, states_version, with_paths
+from ..experiment.sweeps import SETTINGS_VERSION, Experiment, Source, load_experiment, states_version
 from ..point.cache import code_version, package_versions, weights_in_use
-from ..results.run import MANIFEST, Run, load_run, point_file
+from ..results.outcomes import load_outcomes, save_outcomes
+from ..results.report import discard_report
+from ..results.run import MANIFEST, Run, load_run, outcomes_file, point_file, stored_outcomes
 from ..results.tables import csv_text, write_output
 
 log = logging.getLogger("galvanic")
-_OWN_NAMES = ("results.csv", "report.html", "experiment.toml", "points", "steps", "figures", "tables", "captures")
-_WIRING = ("connected", "series_ohm", "preamplifier_gain", "current_sense")
+_OWN_FOLDERS = ("points", "outcomes", "steps", "figures", "tables", "captures")
+_OWN_NAMES = ("results.csv", "report.html", "experiment.toml", *_OWN_FOLDERS)
+_WIRING = ("connected", "series_ohm", "series_nf", "preamplifier_gain", "current_sense")
 
 
 class RunFolder:
@@ -82,7 +86,7 @@ class RunFolder:
             held = load_run(self.path)
             if difference := self._difference(held):
                 raise ValueError(f"{self.path} holds {difference}. Choose another --out, or delete that folder.")
-            self._rows = dict(held.rows)
+            self._rows = {index: row for index, row in held.rows.items() if _is_whole(held, index)}
             self._held = held.manifest
             if "replay_of" in held.manifest and "captures" not in held.manifest:
                 self._rows = {}  # an earlier release did not record which captures they came from
@@ -104,7 +108,7 @@ class RunFolder:
                 ) from None
             except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
                 raise ValueError(f"{self.path} cannot be written ({error.strerror}). Choose another --out.") from None
-            for pattern in (".*.partial", *(f"{name}/**/.*.partial" for name in _OWN_NAMES)):
+            for pattern in (".*.partial", *(f"{name}/**/.*.partial" for name in _OWN_FOLDERS)):
                 for leftover in self.path.glob(pattern):
                     leftover.unlink()
             yield
@@ -129,7 +133,7 @@ class RunFolder:
                 self.path,
             )
         if self._held.get("experiment") != self._wanted["experiment"]:  # its expectations may have changed
-            (self.path / "report.html").unlink(missing_ok=True)
+            discard_report(self.path)
         for index in set(range(self._wanted["points"])) - set(self._rows):
             point_file(self.path, index).unlink(missing_ok=True)  # or the new manifest would vouch for it
         save_json(self.path / MANIFEST, "run", self._manifest, indent=1)
@@ -147,26 +151,37 @@ class RunFolder:
         record = {"row": row, "settings": resolved(settings), "curves": result.get("curves", {})}
         if "steps" in result:
             record["steps"] = [_without_nan(step) for step in result["steps"]]
-        (self.path / "report.html").unlink(missing_ok=True)  # it is out of date from here on
+        discard_report(self.path)  # it is out of date from here on
+        if "outcomes" in result:  # first, since the point's file says that the point is done
+            outcomes = result["outcomes"].within_budget(self._wanted["points"])
+            save_outcomes(outcomes_file(self.path, index), outcomes)
         save_json(point_file(self.path, index), "point", record)
+        for number in range(len(result.get("steps", ()))):
+            self._step_file(index, number, "safetensors").unlink(missing_ok=True)
         self._rows[index] = row
         if (started := time.monotonic()) >= self._next_table_s:
             self._write_table()
             self._next_table_s = started + 20 * (time.monotonic() - started)  # a long table is rewritten less often
 
     def save_step(self, index: int, number: int, result: Mapping[str, Any]) -> None:
-        save_json(self._step_file(index, number), "step", {**result, "row": _without_nan(result["row"])})
+        """Its outcomes are kept until the search ends, since any step may turn out to be the boundary."""
+        record = {**result, "row": _without_nan(result["row"])}
+        save_outcomes(self._step_file(index, number, "safetensors"), record.pop("outcomes"))
+        save_json(self._step_file(index, number, "json"), "step", record)
 
     def saved_steps(self, index: int) -> list[dict[str, Any]]:
         """Up to the first that is absent or damaged."""
         results: list[dict[str, Any]] = []
         with contextlib.suppress(ValueError):
             while True:
-                results.append(load_json(self._step_file(index, len(results)), "step"))
+                record = load_json(self._step_file(index, len(results), "json"), "step")
+                results.append(
+                    record | {"outcomes": load_outcomes(self._step_file(index, len(results), "safetensors"))}
+                )
         return results
 
-    def _step_file(self, index: int, number: int) -> Path:
-        return self.path / "steps" / f"{index:05d}-{number:02d}.json"
+    def _step_file(self, index: int, number: int, suffix: str) -> Path:
+        return self.path / "steps" / f"{index:05d}-{number:02d}.{suffix}"
 
     def _write_table(self) -> None:
         if self._rows:
@@ -190,6 +205,15 @@ class RunFolder:
         return _other_medium(held.manifest, self._wanted) if "medium" in self._wanted else ""
 
 
+def _is_whole(run: Run, index: int) -> bool:
+    """A point whose outcomes are damaged is computed again. One that never had any stays as it is."""
+    try:
+        stored_outcomes(run, index)
+    except ValueError:
+        return False
+    return True
+
+
 def _other_medium(held: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
     if held["medium"] != wanted["medium"]:
         return "this experiment through another medium"
@@ -198,7 +222,7 @@ def _other_medium(held: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
     if held.get("captures") != wanted.get("captures") and "captures" in held:
         return "a replay of other captures"
     was, now = held.get("bench", {}), wanted.get("bench", {})
-    if bool(was) != bool(now) or any(was[key] != now[key] for key in _WIRING if key in was):
+    if bool(was) != bool(now) or any(was.get(key) != now.get(key) for key in _WIRING):
         return "this experiment on a bench that was wired otherwise"
     return ""
 

@@ -61,7 +61,13 @@ class Schedule:
             return self._task(point, self._experiment.settings_at(point, value))
         chosen = next(step for step in steps if step["value"] == bisection.chosen().value)
         rows = [{search.key: step.value, **step.row} for step in bisection.steps]
-        self._save(point, {**chosen, "row": {**chosen["row"], **bisection.columns()}, "steps": rows})
+        # Two searches are compared by their expected figures, at the step where they part.
+        expected = [
+            {column: own for column, own in step["outcomes"].contributions.items() if column in self._experiment.expect}
+            for step in steps
+        ]
+        row, outcomes = chosen["row"] | bisection.columns(), chosen["outcomes"]._replace(steps=expected)
+        self._save(point, chosen | {"row": row, "steps": rows, "outcomes": outcomes})
         return None
 
     def _task(self, point: int, settings: Settings) -> Task:

@@ -12,24 +12,30 @@ from ....channel.link.link import occupied_band
 from ....channel.solver.models import MODELS, shown_hz
 from ...experiment.settings import Settings
 from ...legacy.settings import with_earlier_defaults
-from .style import legend, log_axis, panels
+from .style import legend, log_axis, side_by_side
 
 _FEWER = 4  # a small plot needs only every fourth frequency
 _BODY_KEYS = {field.alias or name for name, field in Body.model_fields.items()}
+Named = Mapping[Channel, tuple[str, Mapping[str, Any]]]
+"""Each channel's name, and the settings of its link."""
 
 
-def gain_figure(points: Mapping[str, Mapping[str, Any]]) -> Figure | None:
-    """From points' stored settings, by name. There is no figure unless the tissues of one state their uncertainty."""
-    first: dict[Channel, str] = {}
+def modelled_channels(points: Mapping[str, Mapping[str, Any]]) -> Named:
+    """From points' stored settings, by name. There are none unless the tissues of one state their uncertainty.
+
+    Under a subjects file each person has a body of their own, which the point's settings do not describe.
+    """
+    first: dict[Channel, tuple[str, Mapping[str, Any]]] = {}
     for name, settings in points.items():
-        if settings["link"]["model"] in MODELS:
-            first.setdefault(_channel(settings), name)
-    if not any(channel.body.tissue_set == "in-vivo" and channel.model != "ideal" for channel in first):
-        return None
-    figure, (axes,) = panels(1, 1, 3.4)
+        if settings["link"]["model"] in MODELS and not settings["data"].get("subjects"):
+            first.setdefault(_channel(settings), (name, settings["link"]))
+    return first if any(each.body.tissue_set == "in-vivo" and each.model != "ideal" for each in first) else {}
+
+
+def gain_figure(channels: Named, named: str) -> Figure:
+    figure, (axes,) = side_by_side(1, 3.4)
     lines, names = [], []
-    for channel, name in first.items():
-        link = points[name]["link"]
+    for channel, (name, link) in channels.items():
         frequency_hz = shown_hz(channel, occupied_band(link["carrier_hz"], link["symbol_rate_hz"]))[::_FEWER]
         ranged = channel.gain_range([*frequency_hz, link["carrier_hz"]])
         carrier = int(ranged.response.frequency_hz.searchsorted(link["carrier_hz"]))
@@ -38,10 +44,12 @@ def gain_figure(points: Mapping[str, Mapping[str, Any]]) -> Figure | None:
         if ranged.is_stated:
             draw_range(axes, ranged)
             extent = f"{ranged.low_db[carrier]:.1f} to {ranged.high_db[carrier]:.1f} dB"
-        names.append(f"{name} ({extent})" if len(first) > 1 else extent)
+        names.append(f"{name} ({extent})" if len(channels) > 1 else extent)
     log_axis(axes, "x")
-    axes.set(xlabel="Frequency, kHz", ylabel="Gain, dB", title=f"At the carrier: {names[0]}" * (len(names) == 1))
-    legend(figure, lines, names)
+    axes.set(
+        xlabel="Frequency (kHz)", ylabel="Channel gain (dB)", title=f"At the carrier: {names[0]}" * (len(names) == 1)
+    )
+    legend(figure, lines, names, named)
     return figure
 
 

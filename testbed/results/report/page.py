@@ -1,66 +1,94 @@
 """What a report shows, and in which order."""
 
 import base64
+import contextlib
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import jinja2
+import pandas as pd
 
 from ...experiment.documents import settings_text
+from ...parallel import shared_map
 from ..answer import answer
-from ..run import Run
-from ..summary import combined, provenance, run_names, summary_tables
+from ..comparison import cautions, compared, pairs_of
+from ..run import Run, run_names
+from ..summary import combined, difference_table, provenance, summary_tables
 from ..tables import csv_text, write_output
+from . import Choices
 from .plots import plots
-from .style import rendered, styled
+from .style import drawn
 
-_MOST_ROWS = 300
+_MOST_ROWS, _MOST_PAIRS = 300, 15  # on the page
+_MOST_PROBES = {"outcomes": 20_000, "people": 500_000}  # of a run whose report has these tables
 
 
-def write_report(runs: Sequence[Run], folder: Path) -> Path:
-    """Write report.html, figures/ and tables/ for one run, or for several side by side."""
+def write_report(runs: Sequence[Run], folder: Path, choices: Choices) -> list[str]:
+    """Write report.html, figures/ and tables/ for one run, or for several side by side, and list the files."""
     for run in runs:
         if not run.rows:
             raise ValueError(f"{run.folder} has no finished point yet. Run the command that started it again.")
     rows, labels = combined(runs)
-    tables = summary_tables(runs)
-    figures = []
+    names, first_figure = run_names(runs), next(iter(choices.figures), None)
+    prefixes = [f"{name}: " * (len(runs) > 1) for name in names]
+    notes = [prefix + note for prefix, run in zip(prefixes, runs, strict=True) for note in run.notes]
+    tables = summary_tables(runs, choices.columns, choices.title)
+    with contextlib.suppress(ValueError):  # there is nothing to compare
+        if len(pairs := pairs_of(runs)) <= _MOST_PAIRS and (differences := compared(pairs)):
+            tables.insert(1, difference_table(differences))
+            notes += cautions(differences)
+
+    files: dict[str, str | bytes] = {}
     for table in tables:
-        for name, text in table.files().items():
-            write_output(folder / "tables" / name, text)
-    for number, run in enumerate(runs, 1):
-        if run.search:
-            name = f"steps-{number}.csv" if len(runs) > 1 else "steps.csv"
-            write_output(folder / "tables" / name, csv_text([run.steps.columns, *run.steps.itertuples(index=False)]))
-    with styled():
-        for plot in plots(runs, rows[rows.error == ""], labels):
-            files = {kind: rendered(plot.figure, kind) for kind in ("svg", "pdf")}
-            for kind, content in files.items():
-                write_output(folder / "figures" / f"{plot.name}.{kind}", content)
-            figures.append({**plot._asdict(), "svg": base64.b64encode(files["svg"]).decode()})
-    names = run_names(runs)
+        own = table.files(choices.width_in, f"{folder.resolve().name}-{table.name}")
+        files |= {f"tables/{name}": text for name, text in own.items()}
+    long_tables = dict(_long_tables(runs))
+    files |= long_tables
+
+    chosen = list(plots(runs, rows[rows.error == ""], labels, choices))
+    figures = []
+    drawings = shared_map(partial(drawn, width_in=choices.width_in), [plot.draw for plot in chosen], "drawing plots")
+    for plot, drawing in zip(chosen, drawings, strict=True):
+        files |= {f"figures/{plot.name}.{kind}": content for kind, content in drawing.items()}
+        figures.append({**plot._asdict(), "svg": base64.b64encode(drawing["svg"]).decode()})
+
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    page = templates.get_template("report.html.jinja").render(
-        title=" and ".join(names) if len(runs) > 1 else runs[0].manifest["name"],
-        answers=[f"{name}: " * (len(runs) > 1) + " ".join(answer(run)) for name, run in zip(names, runs, strict=True)],
+    files["report.html"] = templates.get_template("report.html.jinja").render(
+        title=choices.title or (" and ".join(names) if len(runs) > 1 else runs[0].manifest["name"]),
+        answers=[prefix + " ".join(answer(run, first_figure)) for prefix, run in zip(prefixes, runs, strict=True)],
         provenance=provenance(rows),
         media=list(rows.medium.unique()),
         synthetic=any("synthetic" in data for data in rows.data),
-        notes=[
-            f"{name}: " * (len(runs) > 1) + note for name, run in zip(names, runs, strict=True) for note in run.notes
-        ],
+        notes=notes,
         unmet=[sentence for run in runs for sentence in run.unmet][:20],
         tables=tables,
+        long_tables=list(long_tables),
         most_rows=_MOST_ROWS,
         figures=figures,
+        width_in=choices.width_in,
         runs=[
             {**run.manifest, "name": name, "command": _command(run), "file": settings_text(run.manifest["experiment"])}
             for name, run in zip(names, runs, strict=True)
         ],
     )
-    write_output(folder / "report.html", page)
-    return folder / "report.html"
+    for name, content in files.items():
+        write_output(folder / name, content)
+    return list(files)
+
+
+def _long_tables(runs: Sequence[Run]) -> Iterator[tuple[str, str]]:
+    """Those that are for a spreadsheet, and too long for the page."""
+    for number, run in enumerate(runs, 1):
+        frames: dict[str, pd.DataFrame] = {"steps": run.steps}
+        for name, attribute in (("people", "by_person"), ("outcomes", "outcomes")):
+            if run.table.probes.sum() <= _MOST_PROBES[name]:
+                frames[name] = getattr(run, attribute)
+        for name, frame in frames.items():
+            if len(frame):
+                cells = frame.to_numpy(object, na_value="").tolist()
+                yield f"tables/{name}{f'-{number}' * (len(runs) > 1)}.csv", csv_text([frame.columns, *cells])
 
 
 def _command(run: Run) -> str:

@@ -40,7 +40,7 @@ OTHER = {
 }
 SIZES = {"length_cm": 4, "radius_cm": 3.1, "skin_mm": 1, "fat_mm": 1.2, "bone_radius_mm": 5, "aspect": 2}
 TESTED_WITH_FILES = {"data.source", "data.strangers_pct", "interference.file", "options", "link.security"}
-TESTED_WITH_FILES |= {"receiver.identifier", "receiver.detector", "data.enrolment", "data.subjects"}
+TESTED_WITH_FILES |= {"data.subjects"}
 
 
 def other_value(key):
@@ -57,7 +57,8 @@ def other_value(key):
 def test_every_setting_changes_the_results_or_is_said_to_have_no_effect(tmp_path):
     def figures(name, changes):
         finished = run(BASE, changes, out=tmp_path / name)
-        return finished.table.select_dtypes("number").fillna(0).values.tolist(), finished.notes
+        numbers = finished.table.select_dtypes("number"), finished.scores()
+        return [frame.fillna(0).values.tolist() for frame in numbers], finished.notes
 
     usual, _ = figures("usual", {})
     silent = []

@@ -8,8 +8,9 @@ import subprocess
 
 import pytest
 
-from galvanic.testbed import run
+from galvanic.testbed import load_run, run
 from galvanic.testbed.results.answer import answer
+from galvanic.testbed.results.summary import summary_tables
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MEASURE = """<iframe src="report.html" style="border: 0; width: {width}px; height: {height}px"></iframe><pre></pre>
@@ -23,14 +24,47 @@ MEASURE = """<iframe src="report.html" style="border: 0; width: {width}px; heigh
 }}</script>"""
 
 
-def test_rows_that_cannot_be_told_apart_are_said_to_be_and_no_constant_is_drawn(small, tmp_path):
+def test_points_that_tie_are_said_to_and_no_constant_is_drawn(small, tmp_path):
     finished = run(small, {"sweep.body.preset": ["child", "adult"], "receiver.keys": "none"}, out=tmp_path)
-    assert answer(finished) == [
-        "Rank-1 is 100.0 % [39.8, 100.0] at every point.",  # Clopper and Pearson's, for 4 of 4
-        "The points cannot be told apart by it, within their 95 % intervals.",
-    ]
+    everywhere, verdict = answer(finished)
+    assert everywhere == "Rank-1 accuracy is 100 % [40, 100] at every point."  # Clopper and Pearson's, for 4 of 4
+    assert verdict.endswith("is not significant (p = 1, paired over 4 people).")
     trend = (tmp_path / "figures" / "axis-1.svg").read_text()
-    assert ("Gain dB" in trend, "Rank-1" in trend) == (True, False)
+    assert ("Channel gain (dB)" in trend, "Rank-1" in trend) == (True, False)
+
+
+def test_a_search_that_holds_throughout_on_the_earth_floor_says_so_everywhere(galvanic, few, no_report):
+    asked = ["electrodes.contact=dry", "expect.link_snr_db.min=5", "search.body.arm.length_cm={from=5,to=60}"]
+    status, out, err = galvanic("run", "--out", "out", *few(*asked, "data.people=2"))
+    assert (status, "holds throughout" in out) == (0, True)
+    assert "This rests on an assumed leak" in out
+    assert "front_end.transmit_imbalance" in err
+    assert "rest on an assumed leak" in summary_tables([load_run("out")])[0].latex()
+    assert "leak" not in "".join(galvanic("run", "--out", "wet", *few("data.people=2"))[1:])
+
+
+@pytest.mark.parametrize(
+    ("distance_cm", "start"), [(400, "Window of drive current for"), (10, "No drive current from")]
+)
+def test_a_search_between_the_owner_and_an_eavesdropper_is_answered_as_a_window(
+    galvanic, few, no_report, distance_cm, start
+):
+    asked = ["expect.rank1_pct.min=90", "expect.eavesdropper_rank1_pct.max=10", "data.people=2"]
+    asked += ["search.link.current_ma={from=1e-5,to=3,tolerance_pct=100}", f"eavesdropper.distance_cm={distance_cm}"]
+    status, _, err = galvanic("run", "--out", "out", *few(*asked))
+    first, limits = answer(finished := load_run("out"))
+    assert (status, first.startswith(start), "monotonic" in err) == (int(distance_cm == 10), True, False)
+    assert re.search("rank-1 accuracy misses its bound up to .* calculated eavesdropper .* misses .* from", limits)
+    assert summary_tables([finished])[0].headings[-1] == "Calculated eavesdropper gain (dB)"
+
+
+def test_the_one_printed_table_takes_in_an_eavesdropper_and_clipping(galvanic, few, no_report):
+    asked = few("eavesdropper.kind=air", "wearable.range_mv=1")
+    _, out, err = galvanic("run", "--out", "out", *asked)
+    headings = summary_tables([load_run("out")])[0].headings
+    assert {"Calculated eavesdropper rank-1 accuracy (%)", "Clipped samples (%)"} <= set(headings)
+    assert (out.count("through a simulated body"), "ADC clips" in err) == (1, True)
+    assert galvanic("run", "--out", "out", "--all-tables", *asked).out.count("through a simulated body") == 5
 
 
 @pytest.fixture(scope="module")
@@ -46,11 +80,10 @@ def searched(tmp_path_factory):
 
 
 def test_a_search_is_answered_with_its_boundaries_and_every_step_is_kept(searched):
-    child, adult = searched.table["link.current_ma"]
-    pattern = (
-        rf"The least link.current_ma at which Rank-1 is at least 75 % runs from {child:g} mA .*child. to {adult:g} mA"
-    )
-    assert re.match(pattern, answer(searched)[0])
+    pattern = r"Minimum drive current for 75 % rank-1 accuracy: from (.+) µA .body: child. to (.+) µA .body: adult.\."
+    shown_ua = re.fullmatch(pattern, answer(searched)[0]).groups()
+    for shown, found_ma in zip(shown_ua, searched.table["link.current_ma"], strict=True):
+        assert 1000 * found_ma <= float(shown) <= 1100 * found_ma
     lines = (searched.folder / "tables" / "steps.csv").read_text().splitlines()
     assert len(lines) - 1 == searched.table.search_steps.sum()
 
