@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shutil
 import tempfile
 from pathlib import Path
 from unittest import mock
@@ -49,9 +50,10 @@ def blind_heartprint():
     source, root = find_database("heartprint"), Path(SCRATCH.name, "blind")
     for person in source.glob("**/Session-*/*"):
         if person.name.isdecimal() and int(person.name) >= 100:
-            link = root / "heartprint" / person.parent.name / person.name
-            link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(person.resolve())
+            copy = root / "heartprint" / person.parent.name / person.name
+            copy.mkdir(parents=True, exist_ok=True)
+            for file in person.glob("*.txt"):
+                shutil.copyfile(file, copy / file.name)
     return str(root)
 
 
