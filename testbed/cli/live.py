@@ -37,7 +37,11 @@ def live(
     as_json: AsJson = False,
     options: Any = None,
 ) -> None:
-    """Keep checking that a stream is that person's. It exits 0 only if it ends accepted."""
+    """Keep checking that a stream is that person's. It exits 0 only if it ends accepted.
+
+    The stream may be sampled at 40 to 50,000 Hz, whatever the rate of the enrolment was. Under about 100 Hz, people are
+    hard to match.
+    """
     route = route_from(settings, changes, bench, confirm_person)
     statuses = testbed.live(gallery, name, file, fast=fast, options=options, **route)
     show = _as_json if as_json else _on_screen if sys.stdout.isatty() else _as_changes

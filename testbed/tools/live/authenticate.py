@@ -47,7 +47,8 @@ def live(
 
     A recording or its file is played in real time, or at once with `fast`. Segments from an iterable are taken as they
     come. With no stream it is the bench's ECG board if there is one, and otherwise standard input, as it is with "-".
-    With settings, changes, or a bench that can play a burst, the stream passes through the body first.
+    With settings, changes, or a bench that can play a burst, the stream passes through the body first. Its sample rate
+    may be 40 to 50,000 Hz.
     """
     with using_plugins(plugins):
         file, known = _bench_file(bench), load_gallery(Path(gallery))

@@ -60,7 +60,9 @@ def _rate_hz(clock: Clock | None, unit: str | None, name: str) -> float:
         if clock.period > 0 and 40 <= (rate_hz := 1 / (clock.period * seconds)) < 40_000:
             log.info("by its times, %s comes at %.4g Hz", name, rate_hz)
             return rate_hz
-    raise ValueError(f"the times of {name} give no rate that an ECG has. Pass --sample-rate, or check --time-unit.")
+    raise ValueError(
+        f"the times of {name} give no sample rate from 40 to 40,000 Hz. Pass --sample-rate, or check --time-unit."
+    )
 
 
 def _samples(rows: Iterable[Row], width: int, column: int, clock: Clock | None, rate_hz: float) -> Iterator[float]:

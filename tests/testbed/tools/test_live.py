@@ -116,7 +116,7 @@ def test_settings_that_a_stream_cannot_use_are_named(gallery, ann, caplog):
 
 @pytest.mark.parametrize("rate_hz", [0.36, 360e3])
 def test_ecg_objects_at_a_rate_that_no_ecg_has_are_refused(gallery, ann, rate_hz):
-    with pytest.raises(ValueError, match=f"{rate_hz:g} Hz"):
+    with pytest.raises(ValueError, match=f"{rate_hz:g} Hz.*40 to 50,000 Hz"):
         next(live(gallery, "ann", iter([Ecg(ann, rate_hz)])))
 
 
