@@ -46,4 +46,6 @@ from .tools.key_populations import load_key_population as load_key_population
 from .tools.live.authenticate import live as live
 from .tools.plugins import PluginEntry as PluginEntry
 from .tools.plugins import list_plugins as list_plugins
+from .tools.training import Training as Training
+from .tools.training import train as train
 from .transport.devices import load_bench as load_bench

@@ -62,6 +62,8 @@ class BeatCorpus:
 def beat_corpus(sources: Sequence[Source]) -> BeatCorpus:
     """Build it from sources at `RATE_HZ`. Those without two blocks of their dominant morphology are left out."""
     records = list(_records(sources))
+    if len(records) < 2:
+        raise ValueError("under two recordings have enough regular beats to train on. Record for 20 s or more.")
     counts = np.array([len(record.blocks) for record in records])
     firsts = np.cumsum(counts) - counts
     blocks = np.concatenate([record.blocks[:, [0, -1]] for record in records])
@@ -129,7 +131,9 @@ def _upright(blocks: Array) -> Array:
 
 
 def _neighbours(mean_along: Array, has_two_leads: Array) -> Array:
-    shapes, donors = unit(mean_along[:, _P_TO_T]), np.flatnonzero(has_two_leads)
+    """Where no one has a second lead, a similar person's beat stands in for it."""
+    shapes, donors = unit(mean_along[:, _P_TO_T]), np.flatnonzero(has_two_leads | ~has_two_leads.any())
+    count = min(_NEIGHBOURS, len(donors) - 1)
     similarity = shapes @ shapes[donors].T
     similarity[donors, np.arange(len(donors))] = -1
-    return donors[np.argpartition(-similarity, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]]
+    return donors[np.argpartition(-similarity, count, axis=1)[:, :count]]

@@ -1,20 +1,19 @@
 """Fit the model that the shipped background cohort is drawn from: the mean beat and its principal components."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..ecg import Array
-from .beat_corpus import TIMES_S, has_upright_t_wave, mean_beats
-from .corpus import Source
+from .beat_corpus import RATE_HZ, TIMES_S, has_upright_t_wave, mean_beats
+from .corpus import training_sources
 
-COHORT_DATABASES = ("challenge-2017",)
+_DATABASES = ("challenge-2017",)
 _COMPONENTS = 32
 
 
-def fit_cohort(sources: Sequence[Source]) -> tuple[dict[str, Array], list[str]]:
+def train_cohort() -> tuple[dict[str, Array], list[str]]:
     """The model, and the people in it. It holds only means and covariances, and so no one's beat."""
-    people = {person: beat for person, beat in mean_beats(sources).items() if has_upright_t_wave(beat[None])[0]}
+    everyone = mean_beats(training_sources(RATE_HZ, _DATABASES))
+    people = {person: beat for person, beat in everyone.items() if has_upright_t_wave(beat[None])[0]}
     beats = np.array(list(people.values()), float)
     gains = beats.std(axis=1, keepdims=True)
     shapes = beats / gains

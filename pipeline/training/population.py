@@ -25,13 +25,17 @@ _RECORDED_WEIGHT = 2  # of a recording, against a simulated session
 
 
 def train_population() -> tuple[dict[str, Array], list[str]]:
-    """The key's population and the shipped threshold of `verify`, from hand-to-hand ECG of held-out people."""
+    """The key's population and the cosine threshold, from hand-to-hand ECG of held-out people."""
     _, unseen = split_people(load_database(_POPULATION_DATABASE, people=MOST_PEOPLE[_POPULATION_DATABASE]))
     people = _upright_rows({recording.person: recording.ecg for recording in unseen}, _FEWEST_BEATS)
     vectors = current_embedder().embed(list(people.values()))
+    return fit_population(vectors) | {"threshold": cosine_threshold(vectors)}, sorted(people)
+
+
+def cosine_threshold(vectors: Array) -> Array:
+    """The threshold of an uncalibrated gallery of an earlier version, from one embedding of each of many people."""
     impostors = (vectors @ vectors.T)[np.triu_indices(len(vectors), 1)]
-    threshold = np.asarray(np.percentile(impostors, 100 - _FALSE_ACCEPT_PCT))
-    return fit_population(vectors) | {"threshold": threshold}, sorted(people)
+    return np.asarray(np.percentile(impostors, 100 - _FALSE_ACCEPT_PCT))
 
 
 def train_background(rng: np.random.Generator) -> tuple[dict[str, Array], list[str]]:

@@ -76,7 +76,7 @@ def _drawn(corpus: BeatCorpus, people: int, rng: np.random.Generator, from_hands
     else:
         odds = np.select([corpus.is_holter, corpus.has_two_leads], [8, 1], 0.4)
         angle_rad = np.radians(rng.uniform(-30, 110, (people, 1)))
-    who = rng.choice(len(odds), people, replace=False, p=odds / odds.sum())
+    who = rng.choice(len(odds), people, replace=len(odds) < people, p=odds / odds.sum())
     counts, has_two_leads = corpus.block_counts[who], corpus.has_two_leads[who, None]
     first = rng.integers(counts)
     blocks = corpus.first_blocks[who] + [first, (first + rng.integers(1, counts)) % counts]

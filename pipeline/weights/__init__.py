@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
+from itertools import count
 from pathlib import Path
 
 from ..storage import load_arrays
@@ -15,6 +16,7 @@ from ..storage import load_arrays
 log = logging.getLogger("galvanic")
 GENERATION = 2  # of the networks' design, which every trained file records
 SHIPPED = Path(__file__).parent
+_EARLIER = "earlier"
 _EMBEDDING_METHODS = ("embedding-fixed", "cosine", "lattice")
 _chosen: ContextVar[Path | None] = ContextVar("weights", default=None)
 
@@ -48,13 +50,20 @@ def using_weights(folder: Path | None) -> Iterator[None]:
 def find_weights(made_the_file: Callable[[], bool]) -> Path | None:
     """The folder of the weights that a stored file was made with, or None if they are not at hand.
 
-    `made_the_file` is asked under the weights in use, and then under the shipped ones, which are always there.
+    `made_the_file` is asked under the weights in use, then under those that their folder held before it was trained
+    again, and then under the shipped ones, which are always there.
     """
-    for folder in (weights_folder(), SHIPPED):
+    earlier = filter(Path.is_dir, sorted((weights_folder() / _EARLIER).glob("*")))
+    for folder in (weights_folder(), *earlier, SHIPPED):
         with using_weights(folder):
             if made_the_file():
                 return folder
     return None
+
+
+def next_earlier_folder(folder: Path) -> Path:
+    """Where to keep the weights in `folder` before they are replaced, so that `find_weights` still finds them."""
+    return next(path for number in count(1) if not (path := folder / _EARLIER / str(number)).exists())
 
 
 def current_weights(name: str) -> WeightsFile:

@@ -1,11 +1,11 @@
 """Commands for databases and weights."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .common import new_group
+from .common import new_group, reads_files
 
 app = new_group("List and download databases.")
 app.info.no_args_is_help = False
@@ -44,27 +44,48 @@ def fetch(
         print(fetch_database(name, base_url, people=people))
 
 
+@reads_files
 def train(
     names: Annotated[
-        list[str], typer.Argument(metavar="NAME...", help="unet, ferst, lanld, embedding, population or noise.")
+        list[str],
+        typer.Argument(
+            metavar="NAME...",
+            help="embedding, unet, ferst, lanld. Without --data also ferst-2d, population, background, cohort, noise.",
+        ),
     ],
+    data: Annotated[
+        str | None,
+        typer.Option(metavar="SOURCE", help="Train on this database or folder, and test on held-out people."),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="shipped|DIR", help="Fine-tune these weights. Otherwise it starts from scratch."
+        ),
+    ] = None,
+    noise: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE|DIR", help="Recorded noise without ECG, for a denoiser to learn. Repeatable."),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Name it in GALVANIC_WEIGHTS to use the result.")] = Path(
         "weights"
     ),
-    seed: Annotated[int, typer.Option(min=0)] = 1,
-    steps: Annotated[
-        int | None, typer.Option(min=1, help="In place of the number that the shipped weights had.")
-    ] = None,
+    people: Annotated[int | None, typer.Option(min=1, help="Use only the first so many people of --data.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same weights on one machine.")] = 1,
+    steps: Annotated[int | None, typer.Option(min=1, help="Train for so many steps, in place of the default.")] = None,
+    options: Any = None,
 ) -> None:
-    """Rebuild shipped weights from a seed."""
-    from ...pipeline import train_weights
-    from ...pipeline.ecg import look_up
-    from ...pipeline.training import TRAINING_STEPS
+    """Fine-tune the networks on your own recordings, or rebuild the shipped weights."""
+    from ..tools import training
 
+    how: dict[str, Any] = {"data": data, "start": start, "people": people, "steps": steps, "options": options}
+    has_denoiser = names != ["embedding"]
     for name in names:  # so that a slip in the last name does not show only after an hour
-        look_up(TRAINING_STEPS, name, "set of weights")
-    for name in names:
-        print(train_weights(name, out, seed=seed, steps=steps), flush=True)
+        training.check_training(name, has_noise=bool(noise) and not has_denoiser, **how)
+    # The embedding learns from what the denoiser gives it, so it comes last.
+    for name in sorted(names, key="embedding".__eq__) if data else names:
+        own_noise = noise if noise and name != "embedding" else ()
+        print(training.train(name, out, noise=own_noise, seed=seed, **how).text(), end="", flush=True)
 
 
 COMMANDS = (train,)

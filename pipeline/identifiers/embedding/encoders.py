@@ -84,7 +84,7 @@ def encode(encoders: Sequence[Encoder], shapes: Array, typical_amplitude: float 
 
     Encoders that see amplitude take it relative to `typical_amplitude`.
     """
-    stored = _stored(current_weights("embedding"))
+    stored = encoder_weights()
     parts = [_unit_power(each.forward(stored[each.name], each.inputs(shapes, typical_amplitude))) for each in encoders]
     return unit(np.concatenate(parts, axis=1))
 
@@ -94,6 +94,11 @@ def encode_groups(
 ) -> list[Averages]:
     vectors = encode(encoders, np.concatenate([own.rows for own in groups]), typical_amplitude)
     return list(map(Averages, split_like(vectors, [own.rows for own in groups]), [own.weights for own in groups]))
+
+
+def encoder_weights() -> dict[str, Weights]:
+    """The weights in use, by the name of their encoder."""
+    return _stored(current_weights("embedding"))
 
 
 def amplitudes(shapes: Array) -> Array:

@@ -21,7 +21,7 @@ from ....pipeline.scoring.intervals import Rate
 from ....pipeline.scoring.thresholds import Calibration
 from ....pipeline.storage import load_arrays, save_arrays
 from ....pipeline.verification import LEVELS, Verifier
-from ....pipeline.weights import find_weights, using_weights, weights_folder
+from ....pipeline.weights import SHIPPED, find_weights, using_weights, weights_folder
 from ...experiment.settings import Settings
 from ...legacy import biometrics as version_1
 from ..recordings import vectors_of
@@ -218,8 +218,9 @@ def _weights_of(stored: Stored, made_it: Callable[[], bool]) -> Path | None:
     weights = find_weights(made_it)
     if weights not in (None, weights_folder()):
         log.warning(
-            "%s was made with the shipped weights, and keeps to them. galvanic migrate moves it to GALVANIC_WEIGHTS",
+            "%s was made with %s, and keeps to them. galvanic migrate moves it to GALVANIC_WEIGHTS",
             stored.path,
+            "the shipped weights" if weights == SHIPPED else f"the weights in {weights}",
         )
     return weights
 

@@ -4,11 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from scipy.stats import norm
 
 from galvanic.pipeline import DENOISERS, IDENTIFIERS, KEY_SCHEMES, find_beats, synthetic_cohort, train_weights, weights
 from galvanic.pipeline.filters import to_rate
 from galvanic.pipeline.identifiers import current_embedder
 from galvanic.pipeline.networks import orthogonalized
+from galvanic.pipeline.scoring.scores import Scores
+from galvanic.pipeline.training.comparison import Comparison, identification_changes
 from galvanic.pipeline.training.corpus import Source, frontal_weights
 from galvanic.testbed.point.cache import code_version
 
@@ -80,3 +83,15 @@ def test_muon_keeps_a_matrixs_singular_vectors_and_evens_out_its_values():
     matrix = torch.tensor(np.random.default_rng(0).normal(size=(64, 16)) * np.geomspace(1, 0.1, 16))
     left, _, right = torch.linalg.svd(matrix, full_matrices=False)
     np.testing.assert_allclose(left.T @ orthogonalized(matrix) @ right.T, np.eye(16), atol=0.35)
+
+
+def test_the_held_out_eer_is_that_of_two_gaussians_and_its_interval_covers_the_change():
+    rng, truth = np.random.default_rng(0), np.repeat(np.arange(40), 50)
+    noise, is_genuine = rng.normal(0, 0.1, (len(truth), 40)), truth[:, None] == np.arange(40)
+    before, after = ([Scores(noise + distance * is_genuine, truth, truth)] for distance in (0.2, 0.3))
+    eer, rank1 = identification_changes(before, after)
+    expected = 100 * norm.sf([1, 1.5])
+    np.testing.assert_allclose([eer.before, eer.after], expected, atol=1)
+    assert eer.low - 0.5 < expected[1] - expected[0] < eer.high + 0.5 < 0 < rank1.low
+    assert Comparison([eer], [], "").has_gain
+    assert not Comparison(identification_changes(after, before), [], "").has_gain
