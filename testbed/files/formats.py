@@ -22,7 +22,8 @@ from .reading import FASTEST_ECG_HZ, NO_OPTIONS, SLOWEST_ECG_HZ, Reading, ReadOp
 from .recorders.binary import NUMPY, WAV, companion, read_acq, read_edf, read_npy, read_record, read_wav
 from .recorders.matlab import MATLAB, read_mat
 from .tables.delimited import read_samples
-from .tables.metadata import LABVIEW, PLAIN_TEXT, without_export_header
+from .tables.exports import without_export_header
+from .tables.metadata import LABVIEW, PLAIN_TEXT
 from .tables.sheets import WORKBOOK, read_workbook
 from .text import all_text, text_blocks
 
