@@ -21,13 +21,19 @@ Replace = Annotated[bool, typer.Option("--replace", help="Replace what is there.
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write. By default, a folder under runs/.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
-_READ_OPTIONS = {
-    "lead": (str, "--lead", "The signal or column, by name or by number from 1."),
-    "sample_rate_hz": (float, "--sample-rate", "In Hz, where the file gives none."),
-    "time_unit": (str, "--time-unit", "Of the time column: s, ms or us."),
-    "unit": (str, "--unit", "Of the values: V, mV, uV or counts."),
-    "encoding": (str, "--encoding", "Of a text file, such as cp1252."),
+_READ_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "lead": (str, "--lead", "The signal to read, by name or by number from 1."),
+    "sample_rate_hz": (float, "--sample-rate", "The sample rate in Hz. It overrules the file's own."),
+    "time_unit": (str, "--time-unit", "The unit of the time column: s, ms or us."),
+    "unit": (str, "--unit", "The unit of the samples: V, mV, uV or counts."),
+    "encoding": (str, "--encoding", "The encoding of a text file, such as cp1252."),
     "decimal": (str, "--decimal", "The decimal mark: . or ,"),
+    "first_line": (int, "--first-line", "The line of a table's first row of samples, counted from 1."),
+    "last_line": (int, "--last-line", "The line of its last row."),
+    "time_column": (str, "--time-column", "The column of times, by heading or by number from 1, or none."),
+    "signal_column": (str, "--signal-column", "The column of samples, or a range such as 1-32 if they run along rows."),
+    "reader": (str, "--reader", "The reader to use, shipped or from a plug-in. galvanic plugins lists them."),
+    "reader_options": (list[str], "--reader-option", "KEY=VALUE, an option of a plug-in's reader. Repeatable."),
 }
 
 
@@ -52,8 +58,12 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         from ..experiment.checking import checked
         from ..files import ReadOptions
 
-        options = checked(ReadOptions, {name: arguments.pop(name) for name in _READ_OPTIONS})
-        command(**arguments, options=options)
+        given = {name: arguments.pop(name) for name in _READ_OPTIONS}
+        assignments = given.pop("reader_options") or []
+        if not all("=" in assignment for assignment in assignments):
+            raise ValueError("--reader-option takes KEY=VALUE, such as --reader-option gain=200.")
+        given["reader_options"] = changes_from(assignments) if assignments else {}
+        command(**arguments, options=checked(ReadOptions, given))
 
     added = {
         name: Annotated[kind | None, typer.Option(flag, help=text)]

@@ -24,10 +24,11 @@ from ...channel.solver.models import HIGHEST_HZ, MODELS
 from ...pipeline.data.protocols import PROTOCOLS
 from ...pipeline.keys.features import KEY_FEATURES
 from ...pipeline.noise.artifacts import NOISE_KINDS, RECORDED_KINDS, expand_kinds
-from ..files import ReadOptions
+from ..files.formats import READERS, is_plugged
+from ..files.reading import FileOptions, ReadOptions
 from ..files.subjects import Visit
 from ..plugins.guards import Guarded
-from ..plugins.methods import KINDS, Method, Own, find, shipped
+from ..plugins.methods import KINDS, Method, Own, find, find_reader, shipped
 from .body import BodyChoice
 from .checking import checked, is_plain, label, one_of, shown
 from .seeds import stream
@@ -48,7 +49,7 @@ MethodChoice = Annotated[Any, AfterValidator(_as_choice), _labelled]
 NoiseKinds = Annotated[tuple[Annotated[str, one_of(*NOISE_KINDS)], ...], _listed]
 
 
-class Data(ReadOptions):
+class Data(FileOptions):
     source: Annotated[tuple[Annotated[str, Field(min_length=1)], ...], _listed, Field(min_length=1)] = ("synthetic",)
     protocol: Annotated[str, one_of(*PROTOCOLS)] = "later"
     people: int | None = Field(default=None, ge=2)
@@ -264,14 +265,32 @@ class Settings(Description):
                     self._methods[kind] = method
             else:
                 self.method(kind)
+        if reader := self._reader(origins):
+            reader.keywords()
+            self._methods["reader"] = reader
+
+    @property
+    def read_options(self) -> ReadOptions:
+        """How the recordings of a folder or a subjects file are read."""
+        given = self.data.model_dump(include=set(FileOptions.model_fields))
+        return ReadOptions(**given, reader_options=self.options.get(self.data.reader or "", {}))
+
+    @property
+    def reader(self) -> Method | None:
+        """The plug-in's reader that `data.reader` names, if it names one."""
+        return self._methods.get("reader") or self._reader({})
+
+    def _reader(self, origins: Mapping[str, str]) -> Method | None:
+        name = self.data.reader or ""
+        return find_reader(name, self.options.get(name, {}), READERS, origins) if is_plugged(self.data) else None
 
     @property
     def named_methods(self) -> list[Method]:
-        return [method for kind in KINDS if isinstance(method := self._choice(kind), Method)]
+        return [method for method in (*map(self._choice, KINDS), self.reader) if isinstance(method, Method)]
 
     @property
     def has_own_methods(self) -> bool:
-        return len(self.named_methods) < len(KINDS)
+        return any(isinstance(self._choice(kind), Own) for kind in KINDS)
 
     def method(self, kind: str) -> Any:
         """The denoiser, detector, identifier, key scheme, modem or equalizer, ready to be called."""

@@ -12,7 +12,7 @@ from ...channel.anatomy.body import SEGMENTS
 from ...channel.solver.models import MODELS
 from ...pipeline.data.databases import DATABASES
 from ...pipeline.noise.artifacts import RECORDED_KINDS, expand_kinds
-from ..files import ReadOptions
+from ..files.reading import FileOptions
 from .body import PERSONAL_KEYS
 from .settings import Settings
 from .subjects import own_settings, set_for_everyone
@@ -48,7 +48,7 @@ def _has_tone_in_band(point: Settings) -> bool:
 
 _RULES = [
     _Rule(
-        " ".join(f"data.{name}" for name in ReadOptions.model_fields if name != "lead"),
+        " ".join(f"data.{name}" for name in FileOptions.model_fields if name != "lead"),
         "data.source is a folder of your own recordings",
         lambda point: set(point.data.source) - {"synthetic", *DATABASES},
     ),

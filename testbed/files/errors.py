@@ -13,9 +13,17 @@ NO_FLAGS = {
     "time_unit": "name the unit in its heading",
     "encoding": "save it as UTF-8",
     "decimal": "save it with decimal points and no mark for thousands",
+    "lines": "delete the other lines",
+    "last_line": "delete the later lines",
+    "time_column": "put the time in the first column",
+    "signal_column": "save the signal alone",
+    "reader": "convert it to CSV",
 }
 FLAGS = {option: f"pass --{option.removesuffix('_hz').replace('_', '-')}" for option in NO_FLAGS}
 DATA_SETTINGS = {option: f"set data.{option}" for option in NO_FLAGS}
+_OWN_READER = "write a reader for it in a plug-in (docs/plugins.md) and"
+FLAGS |= {"lines": "pass --first-line and --last-line", "reader": f"{_OWN_READER} pass --reader"}
+DATA_SETTINGS |= {"lines": "set data.first_line and data.last_line", "reader": f"{_OWN_READER} set data.reader"}
 
 
 class ReadError(ValueError):
@@ -32,7 +40,11 @@ class ReadError(ValueError):
 
 
 class NoTable(ReadError):
-    """The file is text without rows of numbers, which in a folder may be someone's notes."""
+    """The file has no rows of numbers, so in a folder it may be someone's notes."""
+
+
+class Declined(ReadError):
+    """A plug-in's reader returned None, by which it leaves a folder's file to the shipped readers."""
 
 
 @contextmanager
@@ -48,5 +60,7 @@ def read_errors(path: Path) -> Iterator[None]:
         raise ReadError(cause, "check the path and its permissions") from None
     except MemoryError:
         raise ReadError(f"{path} does not fit in this computer's memory", "split it") from None
+    except ReadError:
+        raise
     except ValueError as error:
-        raise (error if isinstance(error, ReadError) else ReadError(str(error))) from None
+        raise ReadError(str(error)) from None

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -16,9 +17,9 @@ from ...pipeline.data.mat_files import info_header
 from ...pipeline.data.wfdb_headers import Header, read_header
 from ...pipeline.ecg import Recording
 from ...pipeline.progress import track
-from .errors import DATA_SETTINGS, NoTable, ReadError, Wording, read_errors
-from .formats import READERS, as_ecg, read_source
-from .reading import NO_OPTIONS, ReadOptions, Source, kind_at
+from .errors import DATA_SETTINGS, Declined, NoTable, ReadError, Wording, read_errors
+from .formats import SUFFIXES, as_ecg, is_plugged, read_source
+from .reading import NO_OPTIONS, SLOWEST_ECG_HZ, ReadOptions, Source, kind_at
 from .recorders.binary import WAV, companion
 from .subjects import STUDY_INDEX, STUDY_TABLE, Visit, read_visits
 from .text import all_text
@@ -29,6 +30,7 @@ _DOCUMENTATION = re.compile(
     r"|(RECORDS|ANNOTATORS|DOI)([-_.].*)?"
 )
 _OF_A_RECORD = (".hea", ".dat", ".xyz", ".mat", ".info")
+_OPTIONAL = (".h5", ".hdf5", ".atc")  # folders with such files ran before they were read, so none may stop a run
 _MITDB = "10[0-9]|11[1-9]|12[1-4]|20[0-357-9]|21[02-579]|22[0-38]|23[0-4]"
 _NSRDB = "16(?:265|272|273|420|483|539|773|786|795)|17(?:052|453)|18(?:177|184)|19(?:088|090|093|140|830)"
 # How a database's records are recognised elsewhere. Patterns for the title of PhysioNet's zip file, for the record's
@@ -49,6 +51,7 @@ class _Entry(NamedTuple):
     owner: str  # the name of its subfolder, or its own at the top level
     known_person: str | None = None  # of a database's record
     usual_lead: str | None = None
+    is_usual: bool = True  # False for a file that only a plug-in's reader is offered
 
 
 def read_folder(
@@ -64,17 +67,17 @@ def read_folder(
     with read_errors(root):
         if root.exists() and not root.is_dir():
             raise ReadError(f"{root} is no folder", remedy)
-        entries = _entries(root)
+        entries = _entries(root, options)
     recordings: list[Recording] = []
     chosen: set[str] = set()
     for entry, person in track(zip(entries, _people(entries), strict=True), f"reading {root.name}", len(entries)):
         if person in chosen or people is None or len(chosen) < people:
             source = Source(entry.file, options.model_copy(update={"lead": options.lead or entry.usual_lead}), wording)
-            if recording := _recording(source, person, entry.file.relative_to(root).as_posix()):
+            if recording := _recording(source, person, entry.file.relative_to(root).as_posix(), entry.is_usual):
                 chosen.add(person)
                 recordings.append(recording)
     if not recordings:
-        raise ReadError(f"{root} holds no ECG recording", remedy)
+        raise ReadError(f"{root} holds no ECG recording", f"{remedy}. For a format of your own, $reader", wording)
     return recordings
 
 
@@ -85,9 +88,15 @@ def read_listed(
     names = list(dict.fromkeys(visit.person for visit in visits if visit.ecg))[:people]
     rows = sorted((row for row in visits if row.person in names), key=lambda row: (names.index(row.person), row.number))
     recordings = []
+    if options != NO_OPTIONS and all(_is_a_studys_copy(row.ecg) for row in rows if row.ecg):
+        log.warning("the options for reading files have no effect on a study's own copies of its recordings.")
     for row in track(rows, "reading the subjects' ECG", len(rows)):
         if row.ecg:
-            reading = read_source(source := Source(row.ecg, options, wording), overrule=False)
+            source = Source(row.ecg, NO_OPTIONS if _is_a_studys_copy(row.ecg) else options, wording)
+            try:
+                reading = read_source(source, overrule=False)
+            except Declined:
+                reading = read_source(_for_shipped_readers(source), overrule=False)
             name, date = f"{row.person}/{row.session}", row.date or reading.date
             recordings.append(Recording(as_ecg(source, reading), row.person, name, date, session=row.number))
     return recordings
@@ -95,6 +104,15 @@ def read_listed(
 
 def is_study(folder: Path) -> bool:
     return (folder / STUDY_INDEX).is_file() and (folder / STUDY_TABLE).is_file()
+
+
+def _is_a_studys_copy(file: Path) -> bool:
+    """A study writes what it has read as plain CSV, in its folder for each person and session."""
+    return file.match("people/*/session-*/ecg.csv") and is_study(file.parents[3])
+
+
+def _for_shipped_readers(source: Source) -> Source:
+    return replace(source, options=source.options.model_copy(update={"reader": None, "reader_options": {}}))
 
 
 def _study_visits(folder: Path) -> list[Visit]:
@@ -132,16 +150,29 @@ def files_read(folder: str | Path) -> list[Path]:
         return sorted(filter(Path.is_file, paths), key=Path.as_posix)
 
 
-def _recording(source: Source, person: str, name: str) -> Recording | None:
+def _recording(source: Source, person: str, name: str, is_usual: bool) -> Recording | None:
+    """`is_usual` says whether the shipped readers would take the file for a recording."""
+    suffix = source.path.suffix.lower()
     try:
         reading = read_source(source, overrule=False)
-    except NoTable:
-        if source.path.suffix.lower() not in (".txt", ".log", ".xlsx", ".xlsm"):
+    except Declined:
+        if is_usual:
+            return _recording(_for_shipped_readers(source), person, name, is_usual)
+        log.warning("%s is skipped, as the reader %s returned None.", source.path, source.options.reader)
+        return None
+    except ReadError as error:
+        if isinstance(error, NoTable) and suffix in (".txt", ".log", ".xlsx", ".xlsm"):
+            log.warning("%s is skipped, as it has no rows of numbers.", source.path)
+        elif suffix in _OPTIONAL and not source.options.reader:
+            log.warning("a file is skipped: %s", error)
+        else:
             raise
-        log.warning("%s is skipped, as it has no rows of numbers.", source.path)
         return None
     if reading.sample_rate_hz is None or (kind_at(reading.sample_rate_hz) == "capture" and reading.format != WAV):
         log.warning("%s is skipped, as it is a %s file and no ECG.", source.path, reading.kind)
+        return None
+    if round(rate_hz := reading.sample_rate_hz) < SLOWEST_ECG_HZ and rate_hz != source.options.sample_rate_hz:
+        log.warning("%s is skipped, as it is sampled at %g Hz, too slow for an ECG.", source.path, rate_hz)
         return None
     return Recording(as_ecg(source, reading), person, name, reading.date)
 
@@ -160,7 +191,7 @@ def _is_hidden(path: Path) -> bool:
     return path.name.startswith((".", "~$", "__MACOSX"))
 
 
-def _entries(root: Path) -> list[_Entry]:
+def _entries(root: Path, options: ReadOptions) -> list[_Entry]:
     paths = [path for path in _walk(root, set()) if not _is_hidden(path)]
     by_folder = defaultdict(list)
     for path in paths:
@@ -169,25 +200,38 @@ def _entries(root: Path) -> list[_Entry]:
         elif not _DOCUMENTATION.fullmatch(path.name):
             by_folder[path.parent].append(path)
     headers = {file: read_header(file) for file in chain(*by_folder.values()) if file.suffix.lower() == ".hea"}
-    recordings = {file for files in by_folder.values() for file in _recording_files(files, headers)}
-    return [_entry(root, path, headers.get(path)) for path in paths if path in recordings]
+    is_usual: dict[Path, bool] = {}
+    for folder, files in by_folder.items():
+        recordings, others = _recording_files(files, headers)
+        is_usual |= dict.fromkeys(recordings, True)
+        if is_plugged(options):
+            is_usual |= dict.fromkeys(others, False)
+        elif others:
+            names = ", ".join(file.name for file in others)
+            log.warning("%s holds files that are no ECG recordings and are skipped: %s.", folder, names)
+    return [
+        _entry(root, path, headers.get(path))._replace(is_usual=is_usual[path]) for path in paths if path in is_usual
+    ]
 
 
-def _recording_files(files: list[Path], headers: dict[Path, Header]) -> Iterator[Path]:
-    """The files of one folder that stand for a recording. Those that belong to none are named in a warning."""
+def _recording_files(files: list[Path], headers: dict[Path, Header]) -> tuple[list[Path], list[Path]]:
+    """The files of one folder that stand for a recording, and those that belong to none."""
     parts = {part for file in files if file in headers for part in headers[file].parts}
     stems = {file.stem for file in files if file.suffix.lower() in (".hea", ".mat")}
-    skipped = []
+    # OpenSignals saves each recording in several formats, and one recording must not be both enrolled and probed.
+    copied = {file.stem.removesuffix("_converted") for file in files if file.suffix.lower() in (".txt", ".edf", ".csv")}
+    recordings, others = [], []
     for file in (file for file in files if file.name not in parts):
         suffix = file.suffix.lower()
         is_noise = file in headers and headers[file].names == ["noise1", "noise2"]
         is_index = suffix == ".csv" and file.stem in DATABASES
-        if (suffix in READERS or (suffix == ".dat" and file.stem not in stems)) and not (is_noise or is_index):
-            yield file
+        if suffix in _OPTIONAL and file.stem in copied | stems:
+            log.warning("%s is skipped, as a file of the same name holds that recording.", file)
+        elif (suffix in SUFFIXES or (suffix == ".dat" and file.stem not in stems)) and not (is_noise or is_index):
+            recordings.append(file)
         elif is_noise or file.stem not in stems:
-            skipped.append(file.name)
-    if skipped:
-        log.warning("%s holds files that are no ECG recordings and are skipped: %s.", file.parent, ", ".join(skipped))
+            others.append(file)
+    return recordings, others
 
 
 def _entry(root: Path, file: Path, header: Header | None) -> _Entry:

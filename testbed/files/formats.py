@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,34 +19,49 @@ from ...pipeline.data.limits import MAX_FILE_BYTES
 from ...pipeline.ecg import Ecg
 from .channels.responses import read_response
 from .errors import read_errors
-from .reading import FASTEST_ECG_HZ, NO_OPTIONS, SLOWEST_ECG_HZ, Reading, ReadOptions, Source, kind_at
+from .reading import FASTEST_ECG_HZ, NO_OPTIONS, SLOWEST_ECG_HZ, FileOptions, Reading, ReadOptions, Source, kind_at
 from .recorders.binary import NUMPY, WAV, companion, read_acq, read_edf, read_npy, read_record, read_wav
 from .recorders.matlab import MATLAB, read_mat
+from .recorders.wearables import read_atc, read_opensignals
+from .tables.along_lines import read_along_lines
 from .tables.delimited import read_samples
 from .tables.exports import without_export_header
 from .tables.metadata import LABVIEW, PLAIN_TEXT
 from .tables.sheets import WORKBOOK, read_workbook
-from .text import all_text, text_blocks
+from .text import all_text, check_is_no_markup, opening_text, text_blocks, within_lines
 
 if TYPE_CHECKING:
     import skrf
 
 Reader = Callable[[Source], Reading]
-READERS: dict[str, Reader] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".log", ".lvm"), lambda source: _read_table(source, text_blocks(source))),
-    **dict.fromkeys((".xlsx", ".xlsm"), lambda source: read_workbook(source, _read_table)),
-    **dict.fromkeys((".edf", ".bdf"), read_edf),
-    ".hea": read_record,
-    ".mat": read_mat,
-    ".acq": read_acq,
-    ".npy": read_npy,
-    ".wav": read_wav,
+READERS: dict[str, Callable[[], Reader]] = {  # factories by name, as in a plug-in
+    "text": lambda: _read_text,
+    "xlsx": lambda: partial(read_workbook, read_table=_read_table),
+    "wfdb": lambda: read_record,
+    "edf": lambda: read_edf,
+    "mat": lambda: read_mat,
+    "acq": lambda: read_acq,
+    "npy": lambda: read_npy,
+    "wav": lambda: read_wav,
+    "atc": lambda: read_atc,
+    "opensignals": lambda: read_opensignals,
+    "touchstone": lambda: _read_touchstone,
+}
+SUFFIXES = {
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".log", ".lvm"), "text"),
+    **{f".{name}": name for name in ("xlsx", "edf", "mat", "acq", "npy", "wav", "atc")},
+    ".xlsm": "xlsx",
+    ".hea": "wfdb",
+    ".bdf": "edf",
+    ".h5": "opensignals",
+    ".hdf5": "opensignals",
 }
 _SIGNATURES = {
-    rb"\x93NUMPY": ".npy",
-    rb"MATLAB \d": ".mat",
-    rb"\xffBIOSEMI|0 {7}.{160}\d\d\.\d\d\.\d{4}\.\d\d\.\d\d": ".edf",
-    rb"(?s)(RIF[FX]|RF64)....WAVE": ".wav",
+    rb"\x93NUMPY": "npy",
+    rb"MATLAB \d": "mat",
+    rb"\xffBIOSEMI|0 {7}.{160}\d\d\.\d\d\.\d{4}\.\d\d\.\d\d": "edf",
+    rb"(?s)(RIF[FX]|RF64)....WAVE": "wav",
+    rb"ALIVE\0": "atc",
 }
 _OF_ANY_SIGNAL = (PLAIN_TEXT, NUMPY, WAV, MATLAB, LABVIEW, WORKBOOK)  # formats that leave open what they hold
 _TOUCHSTONE = re.compile(rb"^[ \t]*(#[ \t]*[kmg]?hz[ \t]+[syzgh]\s|\[version\][ \t]+2)", re.IGNORECASE | re.MULTILINE)
@@ -62,12 +78,25 @@ def read_file(path: str | Path, options: ReadOptions = NO_OPTIONS, *, overrule: 
 
 def read_source(source: Source, overrule: bool = True) -> Reading:
     with read_errors(source.path):
-        source = _main_file(source)
-        reading = _reader(source)(source)
+        if is_plugged(source.options):
+            from .plugged import read_plugged  # the loader of plug-ins is slow to import
+
+            reading = read_plugged(source, READERS)
+        else:
+            source = _main_file(source)
+            name = _reader_name(source)
+            reading = READERS[name]()(source)
+            if name not in ("text", "xlsx"):
+                source.warn_of_unused_layout(reading.format)
         if reading.kind in ("ecg", "capture"):
             reading = _with_options(source, reading, overrule)
     source.log_warnings()
     return replace(reading, warnings=tuple(source.warnings))
+
+
+def is_plugged(options: FileOptions) -> bool:
+    """Whether the options name a reader that only a plug-in can have."""
+    return options.reader is not None and options.reader not in READERS
 
 
 def read_ecg(path: str | Path, options: ReadOptions = NO_OPTIONS) -> Ecg:
@@ -143,24 +172,37 @@ def _main_file(source: Source) -> Source:
     return _main_file(replace(source, path=main)) if main else source
 
 
-def _reader(source: Source) -> Reader:
-    """A file's first bytes count for more than its suffix."""
+def _reader_name(source: Source) -> str:
+    """The reader that the options name comes first, and a file's first bytes count for more than its suffix."""
     suffix = source.path.suffix.lower()
     if not (start := source.start()):
         raise source.error("is empty", "export it again")
+    if reader := source.options.reader:
+        if source.options.reader_options:
+            raise ValueError(f"the reader {reader} takes no options. Leave them out.")
+        return reader
     if suffix == ".dat" and not start.isascii() and b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff")):
         raise source.error(f"needs its WFDB header, {source.path.stem}.hea", "put it beside it")
     if re.fullmatch(r"\.(s\d+p|ts)", suffix) or _TOUCHSTONE.search(start.removeprefix(codecs.BOM_UTF8)):
-        return _read_touchstone
-    suffix = next((own for signature, own in _SIGNATURES.items() if re.match(signature, start)), suffix)
-    return READERS.get(suffix, READERS[".txt"])
+        return "touchstone"
+    by_suffix = SUFFIXES.get(suffix, "opensignals" if start.startswith(b"\x89HDF") else "text")
+    return next((name for signature, name in _SIGNATURES.items() if re.match(signature, start)), by_suffix)
+
+
+def _read_text(source: Source) -> Reading:
+    opening = opening_text(source)
+    if not (source.options.reader or source.options.first_line):  # which say that it is a table all the same
+        check_is_no_markup(source, opening)
+    return read_along_lines(source, opening) or _read_table(source, text_blocks(source))
 
 
 def _read_table(source: Source, blocks: Iterator[str]) -> Reading:
     """The frequency response or the signal in `blocks` of whole lines."""
+    options = source.options
+    blocks = within_lines(source, blocks) if options.first_line or options.last_line else blocks
     first, blocks, metadata = without_export_header(source, blocks)
-    lines = first.split("\n")
-    return (not metadata and read_response(source, lines, blocks)) or read_samples(source, lines, blocks, metadata)
+    lines, is_signal = first.split("\n"), metadata or options.time_column or options.signal_column
+    return (not is_signal and read_response(source, lines, blocks)) or read_samples(source, lines, blocks, metadata)
 
 
 def _read_touchstone(source: Source) -> Reading:

@@ -3,16 +3,18 @@
 import datetime
 import importlib
 import logging
+import math
+import re
 import stat
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, StringConstraints, model_validator
 
 from ...channel.description import Description
 from ...pipeline.ecg import Array
-from .errors import FLAGS, ReadError, Wording
+from .errors import FLAGS, NoTable, ReadError, Wording
 
 if TYPE_CHECKING:
     import skrf
@@ -23,8 +25,8 @@ MAX_COLUMNS = 300
 Kind = Literal["ecg", "capture", "touchstone", "response"]
 
 
-class ReadOptions(Description):
-    """Answers to what a file leaves open."""
+class FileOptions(Description):
+    """The read options that a run's settings hold under `[data]`."""
 
     lead: str | None = Field(default=None, coerce_numbers_to_str=True)  # a name, or a number from 1
     sample_rate_hz: float | None = Field(default=None, gt=0)
@@ -32,6 +34,50 @@ class ReadOptions(Description):
     unit: Literal["V", "mV", "uV", "counts"] | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    first_line: int | None = Field(default=None, ge=1)  # of a table's rows, counted from 1
+    last_line: int | None = Field(default=None, ge=1)
+    time_column: str | None = Field(default=None, min_length=1, coerce_numbers_to_str=True)  # or "none"
+    signal_column: str | None = Field(default=None, min_length=1, coerce_numbers_to_str=True)  # or a range, "2-33"
+    reader: Annotated[str, StringConstraints(min_length=1, to_lower=True)] | None = None
+
+    @model_validator(mode="after")
+    def _do_not_conflict(self) -> Self:
+        if (self.first_line or 1) > (self.last_line or math.inf):
+            raise ValueError("the last line lies above the first. Exchange them")
+        if self.signal_range and (self.lead or (self.time_column or "none").lower() != "none"):
+            raise ValueError("a range of signal columns is one signal without times. Drop the lead and the time column")
+        return self
+
+    @property
+    def signal_range(self) -> slice | None:
+        """The columns, counted from 0, along which one signal runs from each row to the next."""
+        found = re.fullmatch(r"([1-9]\d{0,8})-([1-9]\d{0,8})?", self.signal_column or "")
+        return slice(int(found[1]) - 1, int(found[2]) if found[2] else None) if found else None
+
+    @property
+    def layout(self) -> list[str]:
+        """The options, of those that are given, that say where a table's rows, time and signal are."""
+        return [name for name in ("first_line", "last_line", "time_column", "signal_column") if getattr(self, name)]
+
+    def check_suit_a_stream(self, name: str) -> None:
+        """Refuse the options that only a file can use."""
+        if given := [f"--{option.replace('_', '-')}" for option in self.layout + ["reader"] * bool(self.reader)]:
+            raise ValueError(f"{name} is a stream, which cannot use {' and '.join(given)}. Name a file, or drop that.")
+
+
+class ReadOptions(FileOptions):
+    """How to read a file, where the file itself leaves that open. docs/files.md describes each option."""
+
+    reader_options: dict[str, Any] = Field(default_factory=dict)  # for the factory of a plug-in's reader
+
+    @model_validator(mode="after")
+    def _name_their_reader(self) -> Self:
+        if self.reader_options and not self.reader:
+            raise ValueError("a reader's options are given, but no reader. Name it with --reader")
+        return self
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(self, name) for name in FileOptions.model_fields))
 
 
 NO_OPTIONS = ReadOptions()
@@ -49,6 +95,9 @@ class Source:
     def error(self, problem: str, remedy: str) -> ReadError:
         return ReadError(f"{self.path} {problem}", remedy, self.wording)
 
+    def no_table(self, problem: str, remedy: str) -> NoTable:
+        return NoTable(f"{self.path} {problem}", remedy, self.wording)
+
     def warn(self, problem: str, remedy: str = "") -> None:
         self.warnings.append(str(self.error(problem, remedy)) if remedy else f"{self.path} {problem}.")
 
@@ -65,9 +114,13 @@ class Source:
         if status.st_size > max_bytes:
             raise self.error(f"has {status.st_size:,} bytes, over the limit of {max_bytes:,}", "split it")
 
-    def start(self) -> bytes:
+    def warn_of_unused_layout(self, form: str) -> None:
+        if unused := [name.replace("_", " ") for name in self.options.layout]:
+            self.warn(f"is read as {form}, on which the options for a table ({', '.join(unused)}) have no effect")
+
+    def start(self, size: int = 4096) -> bytes:
         with self.path.open("rb") as file:
-            return file.read(4096)
+            return file.read(size)
 
     def libraries(self, *names: str) -> list[Any]:
         """Import the optional libraries that this file needs."""

@@ -13,7 +13,7 @@ from .reading import SLOWEST_ECG_HZ, Source
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _WRAPS = (86400.0, 2.0**32)  # a clock at midnight, and Arduino's micros() after 71 minutes
 _FITTED_POINTS = 100_000
-_SPLIT_IT = "split it there, or $sample_rate_hz to ignore the stamps"
+_SPLIT_IT = "$last_line to stop there, or $sample_rate_hz to ignore the stamps"
 
 
 class Rows(NamedTuple):
@@ -35,6 +35,14 @@ def is_counter(values: Array) -> bool:
     return len(steps) > 0 and bool(np.mean(steps == 1) >= 0.75 and np.mean(steps < 0) < 0.08)
 
 
+def in_bursts(stamps: Array) -> bool:
+    """Whether most of the time passes in pauses between runs of rows, as when a computer stamps packets on arrival."""
+    if len(steps := np.diff(stamps[:_FITTED_POINTS])) < 8 or not (mean := steps.mean()) > 0:
+        return False
+    pauses = steps[steps > 2 * mean]
+    return len(pauses) >= 3 and bool(np.median(steps) < mean / 2 and np.median(pauses) * len(pauses) > steps.sum() / 3)
+
+
 def by_counter(source: Source, rows: Rows) -> Array:
     """The values with a gap for each number that a counter skips. One that fills a power of two wraps to 0."""
     steps, top = np.diff(rows.stamps), rows.stamps.max(initial=0) + 1
@@ -52,7 +60,9 @@ def by_stamps(source: Source, rows: Rows, unit: str | None, stated_hz: float | N
     try:
         _unwrap(source, rows)
         step = _typical_step(stamps)
-        unit = unit or next((unit for unit in ("ms", "us", "ns") if 1e9 < stamps[0] * SECONDS_PER[unit] < 4e9), None)
+        # Arduino's micros() passes through the range of Unix seconds too, but in far longer steps.
+        units = ("s", "ms", "us", "ns") if step <= 10 else ("ms", "us", "ns")
+        unit = unit or next((unit for unit in units if 1e9 < stamps[0] * SECONDS_PER[unit] < 4e9), None)
         if not unit and step <= 1 / SLOWEST_ECG_HZ:  # no Unix time in those units, and too fine for any but seconds
             unit = "s"
             if not known_hz:
@@ -63,13 +73,19 @@ def by_stamps(source: Source, rows: Rows, unit: str | None, stated_hz: float | N
         scale = SECONDS_PER[unit] if unit else 1 / (step * (known_hz or 1))
         stamps -= stamps[0]
         stamps *= scale
-        rate_hz, after, lost = _fitted(source, rows, step * scale, known_hz)
+        # Rows that follow each other at the known rate were truly sampled so, and the pauses between them are gaps.
+        late = in_bursts(stamps) and not (known_hz and np.median(np.diff(stamps)) > 0.5 / known_hz)
+        rate_hz, after, lost = _fitted(source, rows, step * scale, known_hz, late)
     except ReadError as error:
         if not known_hz:
             raise
         source.warnings.append(f"{error.cause}, so its rows are taken to follow each other at {known_hz:g} Hz.")
         return rows.values, known_hz
-    if unit and stated_hz and abs(stated_hz / rate_hz - 1) > 0.01:
+    if late and known_hz and (stated_hz or abs(known_hz / rate_hz - 1) < 0.05):
+        if abs(known_hz / rate_hz - 1) >= 0.05:
+            source.warn(f"names a rate of {known_hz:g} Hz, which is used; its stamps come in bursts at {rate_hz:g} Hz")
+        rate_hz = known_hz
+    elif unit and stated_hz and abs(stated_hz / rate_hz - 1) > 0.01:
         source.warn(f"names a rate of {stated_hz:g} Hz; its time column gives {rate_hz:g} Hz, which is used")
     return _with_gaps(source, rows, after, lost), known_hz if known_hz and not unit else rate_hz
 
@@ -82,7 +98,7 @@ def _with_gaps(source: Source, rows: Rows, after: Array, lost: Array) -> Array:
         check_length(source.path, len(rows.values) + lost.sum(), lost.sum())
     except OverLimit:
         jump = f"jumps by {lost.max():.3g} samples at line {rows.lines[after[lost.argmax()] + 1]}"
-        raise source.error(f"{jump}, too long a gap to fill", "split it there") from None
+        raise source.error(f"{jump}, too long a gap to fill", "$last_line to stop there, or split it") from None
     first = rows.lines[after[0] + 1]
     source.warn(f"skips {lost.sum():,.0f} sample(s) in {len(lost):,} place(s), kept as gaps, from line {first}")
     return np.insert(rows.values, np.repeat(after + 1, lost.astype(int)), np.nan)
@@ -115,18 +131,26 @@ def _typical_step(stamps: Array) -> float:
     return float(step if step > 1e-15 else (stamps[-1] - stamps[0]) / (len(stamps) - 1))
 
 
-def _fitted(source: Source, rows: Rows, typical: float, known_hz: float | None) -> tuple[float, Array, Array]:
+def _fitted(
+    source: Source, rows: Rows, typical: float, known_hz: float | None, late: bool
+) -> tuple[float, Array, Array]:
     """The rate of a least-squares line through the stamps, the rows that a gap follows, and each gap's length."""
     seconds, steps = rows.stamps, np.diff(rows.stamps)
     is_even = steps.max() < 1.01 * steps.min()  # as most are, which spares the search for ticks and gaps
     # A computer stamps serial data in batches, and a coarse clock gives many rows one stamp.
     advances = steps > min(typical / 4, 2e-4)
-    batched = np.count_nonzero(advances) <= 0.75 * len(steps)
+    batched = bool(np.count_nonzero(advances) <= 0.75 * len(steps))
+    if late and not (batched or known_hz):
+        problem = "has time stamps in bursts, so it may have been sampled evenly or with pauses"
+        raise source.error(problem, "$sample_rate_hz")
+    if late and np.count_nonzero(steps > 2 * typical) >= 3:  # only the pauses tell the time
+        advances, batched = steps > 2 * typical, True
     if np.count_nonzero(advances) < (3 if batched else 1):
         raise source.error("has time stamps too coarse to give a rate", "$sample_rate_hz")
     tick = typical if is_even else float(np.median(steps[advances][:: len(steps) // _FITTED_POINTS | 1]))
     longest = math.inf if is_even else max(3 * tick, 0.25) if batched else _longest_step(steps, tick)
-    after, lost = _gaps(seconds, steps, longest)
+    filling_s = advances.argmax() * typical - seconds[advances.argmax()]  # the first burst began before its first stamp
+    after, lost = _gaps(seconds + filling_s if late else seconds, steps, longest)
     if batched:
         real = lost * typical > 2 * tick
         after, lost = after[real], lost[real]

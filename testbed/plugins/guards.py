@@ -176,6 +176,7 @@ _CHECKS: dict[tuple[str, str], Callable[..., Any]] = {
     ),
     ("modem", "bits"): lambda _, call, symbols: np.asarray(call(symbols)),
     ("equalizer", "__call__"): lambda _, call, gain: _array(call(gain), [len(gain)], "a weight for each frequency"),
+    ("reader", "__call__"): lambda _, call, path: call(path),  # whoever reads files checks what it returns
 }
 REQUIRED = {kind: [part for own, part in _CHECKS if own == kind] for kind, _ in _CHECKS}
 REQUIRED["modem"] += ["frame_samples", "frame_symbols", "preamble_levels"]

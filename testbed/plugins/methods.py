@@ -30,6 +30,7 @@ KINDS = {
     "modem": Kind("link.modem", "MODEMS", channel),
     "equalizer": Kind("link.equalizer", "EQUALIZERS", channel),
 }
+_ALL_KINDS = KINDS | {"reader": Kind("data.reader", "READERS", None)}  # a point has one of each of the others
 
 
 class Entry(NamedTuple):
@@ -70,7 +71,7 @@ class Method:
     def build(self) -> Any:
         if not (self.plugin or self.options):
             return shipped(self.kind)[self.name]
-        return _built(self, json.dumps(self.identity, sort_keys=True))
+        return _built(self, json.dumps(self.identity, sort_keys=True, default=repr))
 
     def keywords(self) -> dict[str, Any]:
         """The options as its factory takes them. Settings files do not tell upper case from lower."""
@@ -90,7 +91,7 @@ class Method:
     @property
     def _factory(self) -> Callable[..., Any]:
         if self.plugin:
-            return self.plugin.table(KINDS[self.kind].table)[self.name]
+            return self.plugin.table(_ALL_KINDS[self.kind].table)[self.name]
         return _factory_of(shipped(self.kind)[self.name])
 
 
@@ -98,7 +99,19 @@ def find(kind: str, name: str, options: Mapping[str, Any], origins: Mapping[str,
     """`origins` says which plug-in had each name when a file was written. It serves only the error."""
     if name in shipped(kind):  # so that no one waits for plug-ins that they do not use
         return Method(kind, name, options)
-    known = entries(KINDS[kind].table, shipped_factories(kind))
+    return _find_among(entries(KINDS[kind].table, shipped_factories(kind)), kind, name, options, origins)
+
+
+def find_reader(
+    name: str, options: Mapping[str, Any], shipped: Mapping[str, Any], origins: Mapping[str, str] | None = None
+) -> Method:
+    """A plug-in's reader. The `shipped` ones are given, since they stand in a layer above this one."""
+    return _find_among(entries("READERS", shipped), "reader", name, options, origins or {})
+
+
+def _find_among(
+    known: Mapping[str, Entry], kind: str, name: str, options: Mapping[str, Any], origins: Mapping[str, str]
+) -> Method:
     if name in known:
         return Method(kind, name, options, known[name].plugin)
     if name.startswith("own:"):
@@ -107,7 +120,8 @@ def find(kind: str, name: str, options: Mapping[str, Any], origins: Mapping[str,
         remedy = f"It came from the plug-in {origins[name]}. Load that with --plugin, or install it"
     else:
         remedy = f"Choose from {', '.join(known)}, or load the plug-in that has it with --plugin"
-    raise ValueError(f"{KINDS[kind].setting} = {json.dumps(name[:80], ensure_ascii=False)} is not known. {remedy}.")
+    quoted = json.dumps(name[:80], ensure_ascii=False)
+    raise ValueError(f"{_ALL_KINDS[kind].setting} = {quoted} is not known. {remedy}.")
 
 
 def entries(table: str, shipped: Mapping[str, Callable[..., Any]]) -> dict[str, Entry]:

@@ -47,6 +47,15 @@ class Wearer(NamedTuple):
     measured: Mapping[str, Response]
 
 
+class _Reader(NamedTuple):
+    options: ReadOptions
+    code: str | None  # the identity of a plug-in's reader
+
+
+def _reader_of(settings: Settings) -> _Reader:
+    return _Reader(settings.read_options, digest(settings.reader.identity) if settings.reader else None)
+
+
 class _Cohort(NamedTuple):
     split: Split
     rows: Mapping[Whose, Visit]
@@ -85,14 +94,14 @@ class Loader:
         if table := settings.data.subjects:
             self.hashes[table] = self.hashes.get(table) or subjects_hash(settings.visits)
             names.append(table)
-        hashes = {name: self._source_hash(name, settings.data) for name in names}
+        hashes = {name: self._source_hash(name, settings.data, _reader_of(settings)) for name in names}
         if name := settings.interference.file or "":
             self.hashes[name] = hashes[name] = self.hashes.get(name) or hash_files([interference_path(name)])
         return hashes | {name: self.hashes[name] for name in sorted(settings.link.files)} | listeners_hashes(settings)
 
     def inputs(self, settings: Settings) -> Inputs:
         hashes = self.hashes_of(settings)
-        split, rows, notes = self._cohort(settings.data, settings.seed, settings.visits)
+        split, rows, notes = self._cohort(settings.data, settings.seed, settings.visits, _reader_of(settings))
         if settings.touch.duration_s:
             split = self._shorter(split, settings.touch.duration_s)
         if settings.body.is_personal:
@@ -141,20 +150,23 @@ class Loader:
         options = ReadOptions(lead=choice.lead, sample_rate_hz=choice.sample_rate_hz)
         return self._envelope(choice.file, options, settings.link.carrier_hz, settings.link.symbol_rate_hz)
 
-    def _source_hash(self, name: str, data: Data) -> str:
-        """Of a large database only the people in use count, so that fetching more of it changes no run."""
+    def _source_hash(self, name: str, data: Data, reader: _Reader) -> str:
+        """Of a large database only the people in use count, so that fetching more of it changes no run.
+
+        A plug-in's reader decides what a user's files hold, so it counts as part of them.
+        """
         people = data.people if name in DATABASES and DATABASES[name].is_large else None
         part = f"{name}, first {people} people" if people else name
         if part not in self.hashes:
             self.hashes[part] = _hash_source(name, data.base_url, people)
-        return self.hashes[part]
+        return digest(self.hashes[part], reader.code) if reader.code and name not in DATABASES else self.hashes[part]
 
-    def _new_cohort(self, data: Data, seed: int, visits: tuple[Visit, ...]) -> _Cohort:
+    def _new_cohort(self, data: Data, seed: int, visits: tuple[Visit, ...], reader: _Reader) -> _Cohort:
         recordings: list[Recording] = []
         for source in data.source:
             # The QT Database holds pieces of other databases' records, so a person comes from one source alone.
             known = {recording.person for recording in recordings}
-            recordings += [r for r in self._recordings(source, data, seed, visits) if r.person not in known]
+            recordings += [r for r in self._recordings(source, data, seed, visits, reader) if r.person not in known]
         chosen = set(list(dict.fromkeys(recording.person for recording in recordings))[: data.people])
         recordings = [recording for recording in recordings if recording.person in chosen]
         rows, notes = dict[Whose, Visit](), list[str]()
@@ -174,27 +186,29 @@ class Loader:
             log.warning("%s", note)
         return _Cohort(split, rows, notes)
 
-    def _recordings(self, source: str, data: Data, seed: int, visits: tuple[Visit, ...]) -> list[Recording]:
+    def _recordings(
+        self, source: str, data: Data, seed: int, visits: tuple[Visit, ...], reader: _Reader
+    ) -> list[Recording]:
         if source == "synthetic":
             if (data.people or 0) > _MOST_SYNTHETIC_PEOPLE:
                 raise ValueError(f"data.people = {data.people} is over the 2,000 synthetic people allowed. Lower it.")
             return synthetic_cohort(data.people or SYNTHETIC_PEOPLE, seed)
-        options = data.model_dump(include=set(ReadOptions.model_fields))
 
         def read() -> Entry:
             with _held_back_warnings() as warnings:
                 if source in DATABASES:
                     found = load_database(source, lead=data.lead, people=data.people, base_url=data.base_url)
                 elif source == data.subjects:
-                    found = read_listed(visits, ReadOptions(**options), data.people)
+                    found = read_listed(visits, reader.options, data.people)
                 else:
-                    found = read_folder(Path(source), ReadOptions(**options), data.people)
+                    found = read_folder(Path(source), reader.options, data.people)
             rows = [
                 [r.ecg.sample_rate_hz, r.person, r.name, r.date and str(r.date), r.healthy, r.session] for r in found
             ]
             return {str(i): r.ecg.samples for i, r in enumerate(found)}, {"rows": rows, "warnings": warnings}
 
-        arrays, metadata = cached("recordings", [source, self._source_hash(source, data), options, data.people], read)
+        depends_on = [source, self._source_hash(source, data, reader), reader.options.model_dump(), data.people]
+        arrays, metadata = cached("recordings", depends_on, read)
         for warning in metadata["warnings"]:
             log.warning("%s", warning)
         return [

@@ -13,6 +13,7 @@ from ...pipeline.data.synthesis import synthetic_cohort
 from ...pipeline.ecg import Array, Ecg
 from ...pipeline.scoring.keys import enrol_keys
 from ..experiment.sweeps import Source, load_experiment
+from ..files.formats import READERS
 from ..plugins.guards import MethodError
 from ..plugins.loading import Plugins, using_plugins
 from ..plugins.methods import KINDS, Method, entries, options_of, shipped_factories
@@ -38,7 +39,7 @@ def list_plugins(
     with using_plugins(plugins):
         options = load_experiment(settings, changes).points[0].settings.options
         tables = {kind: entries(KINDS[kind].table, shipped_factories(kind)) for kind in KINDS}
-        tables |= {"device": entries("DEVICES", DEVICES), "reader": entries("READERS", {})}
+        tables |= {"device": entries("DEVICES", DEVICES), "reader": entries("READERS", READERS)}
         found = []
         for kind, table in tables.items():
             for name, (factory, plugin) in table.items():
@@ -47,7 +48,7 @@ def list_plugins(
                     for key, own in (options_of(factory) or {}).items()
                     if not (kind == "device" and key == "dialogue")  # which the bench passes, and no file can
                 }
-                is_checked = check and plugin and kind in KINDS
+                is_checked = check and plugin and kind in _TRIALS
                 problem = _problem(Method(kind, name, options.get(name, {}), plugin)) if is_checked else None
                 found.append(PluginEntry(kind, name, plugin.origin if plugin else "galvanic", defaults, problem))
         return found
@@ -111,4 +112,5 @@ _TRIALS: dict[str, Callable[[Any], Iterator[Array]]] = {
     "key scheme": _try_key_scheme,
     "modem": lambda modem: _try_on_a_wire(modem=modem, equalizer=EQUALIZERS["none"]),
     "equalizer": lambda equalizer: _try_on_a_wire(equalizer=equalizer),
+    "reader": lambda _: iter(()),  # only its factory can be tried without a file of its format
 }

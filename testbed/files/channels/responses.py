@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..reading import MAX_COLUMNS, Reading, Source
 from ..tables.cells import PADDING, is_number, is_time_name, number, words
 from ..tables.dialect import Dialect, find_dialect
 from ..tables.structure import heading_cells
+from .traces import side_by_side
 
 _HERTZ_PER = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "rad": 1 / (2 * math.pi)}
 Part = Literal["phase", "real", "imaginary", "no gain", "level", "magnitude"]
@@ -22,10 +24,17 @@ _PARTS: dict[Part, str] = {  # the first that a word of the heading fits
     "no gain": r"ohms?|ω|impedance|admittance|delay|s11|s22|reflection|v?swr|thd|std|error|coherence|q|ma|dba",
     "phase": r"pha[sz]\w*|fase|ph|phi|φ|angle?|arg|deg\w*|grad|°|rad(ians?)?|vp",
     "real": r"re|real\w*",
-    "imaginary": r"im|imag\w*",
+    "imaginary": r"im|img|imag\w*",
     "level": r"dbm|db[uμ]?v|m?v(pp|rms|pk)?|volts?|voltage|m?v_?(in|out|[12io])",
     "magnitude": r"db|gain|mag\w*|ampl?\w*|abs|ratio|lin(ear)?|x|s21|h|transfer|response|transmission|loss|att(en\w*)?"
     r"|betrag|verstärkung|dämpfung|ganancia|vdb|logmag",
+}
+_SYNONYMS = {
+    r"(?i)\bSt?[(\[] ?([\w:]+) ?[,.;] ?\1 ?[)\]]|(?<![a-z])S_?(\d)[_,]?\2(?!\d)": " S11 ",  # S(Port1,Port1), S33
+    r"(?i)return[ _]?loss|\bRL\b(?= ?[(\[/]? ?dB)|refl\w*|rückfluss\w*|gamma|Γ": " S11 ",
+    r"(?i)\bSt?[(\[] ?[a-z]*2 ?[,.;] ?[a-z]*1 ?[)\]]": " S21 ",
+    r"\bP(?=\([VI]\w?\()": "phase",  # the functions of PSpice
+    r"\bR(?=\([VI]\w?\()": "real",
 }
 _DESCRIBING = re.compile("|".join([*(_PARTS[part] for part in ("phase", "real", "imaginary")), _PARTS["magnitude"]]))
 _STOP_WORDS = {"in", "log", "part", "of", "shift", "trace"}
@@ -36,7 +45,7 @@ _ROW = re.compile(
 _MAKERS = {
     "Bode 100": r"Bode ?[15]00|Trace 1: Gain",
     "WaveForms": r"Digilent WaveForms",
-    "Siglent": r"Instrument Name,|DUT Input Source",
+    "Siglent": r"Instrument Name,|DUT Input Source|Machine Module",
     "Rigol": r"RIGOL",
     "Keysight": r"Amplitude \(Vpp\). Gain \(dB\)|Keysight|Agilent",
     "Rohde & Schwarz": r"in Sa.Frequency in Hz",
@@ -45,6 +54,7 @@ _MAKERS = {
 _WITH_UNIT = re.compile(r"(.*\d) ?(?:([kKMG]?)(?:Hz)?|dB|°|deg)")
 _PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _PAIR = re.compile(r"\(?([^(),]+?)(dB)?,([-+.\deE]+)([^()\d]*)\)?")  # LTspice's (-3dB,45°), or its 0.5,-0.5
+_EXPORT_S21 = "measure the transmission, S21, and export that"
 _NAME_THEM = "name its columns, as in: Frequency (Hz), Gain (dB), Phase (deg)"
 
 
@@ -56,6 +66,8 @@ class Heading(NamedTuple):
     @classmethod
     def of(cls, index: int, text: str) -> "Heading":
         normal = unicodedata.normalize("NFKC", text[:200])
+        for pattern, word in _SYNONYMS.items():
+            normal = re.sub(pattern, word, normal)
         spaced = re.sub(r"[|*^{}]|(?<=[a-z])(?=dB|[kM]?Hz|°)", " ", normal)
         spaced = re.sub(r"\b([kKmMG](?= Hz)|[dD](?= B\b)) ", r"\1", spaced)
         return cls(index, " ".join(text[:200].split()), tuple(word.casefold() for word in words(spaced)))
@@ -106,6 +118,8 @@ def _gains_in(headings: list[Heading]) -> list[GainColumns]:
     # An analyzer that shows gain and phase as two traces names them apart.
     phases = [one["phase"] for one in groups.values() if "phase" in one and not {"magnitude", "no gain"} & set(one)]
     spare = phases[0] if len(phases) == 1 else None
+    if spare and any(heading.column == spare.column - 1 and heading.has("s11") for heading in headings):
+        spare = None  # it is the reflection's
     traces: list[GainColumns] = []
     for parts in sorted(groups.values(), key=lambda parts: min(heading.column for heading in parts.values())):
         if "real" in parts and "imaginary" in parts and not (traces and "magnitude" not in parts and "phase" in parts):
@@ -132,7 +146,7 @@ class Sweep(NamedTuple):
 
 def _find_sweep(source: Source, lines: list[str]) -> Sweep | None:
     """The rows and headings of a frequency response, or None for any other table."""
-    top = [(index, line) for index, line in enumerate(lines[:_HEADER_LINES]) if line.strip(PADDING + ",;")]
+    top = list(islice(((index, line) for index, line in enumerate(lines) if line.strip(PADDING + ",;")), _HEADER_LINES))
     top = [(index, line[:2000]) for index, line in top if not line.startswith("Step Information")]
     row = next((index for index, (_, line) in enumerate(top) if _ROW.match(line)), None)
     if not row:
@@ -193,6 +207,9 @@ def read_response(source: Source, lines: list[str], more_blocks: Iterator[str]) 
         if len(lines := lines[:-1] + block.split("\n")) > _MOST_LINES:
             raise source.error(f"has over {_MOST_LINES:,} lines, the limit for a response", "thin it out")
     header = "\n".join(lines[: sweep.first_row])
+    if any(heading.has("formatted") for heading in sweep.headings):
+        lines, shown = side_by_side(source, lines, sweep.first_row, sweep.dialect)
+        sweep = sweep._replace(headings=[Heading.of(*each) for each in enumerate([sweep.headings[0].text, *shown])])
     maker = next((name for name, mark in _MAKERS.items() if re.search(mark, header, re.MULTILINE)), None)
     table, numbers = _table(source, lines, sweep)
     assumed: list[str] = []
@@ -201,16 +218,30 @@ def read_response(source: Source, lines: list[str], more_blocks: Iterator[str]) 
     traces = _gains_in([heading for heading in headings[: len(table)] if heading is not frequency])
     if not traces or frequency.column >= len(table):
         problem = f"has frequencies but no gain among {', '.join(heading.text for heading in headings)[:200]}"
+        if any(heading.has("s11") for heading in headings):
+            raise source.error(f"{problem}. A reflection does not tell what the channel transmits", _EXPORT_S21)
         raise source.error(problem, "export the ratio of output to input, in a column such as Gain (dB)")
     trace = _chosen(source, traces, table)
+    measured = set(re.findall(r"(?i)\bS([12][12])\b", header))
+    if measured and measured <= {"11", "22"} and "gain" not in trace.name.lower() and "/" not in trace.name:
+        raise source.error(f"holds no gain but a reflection, S{min(measured)}, by its header", _EXPORT_S21)
     cells = [cell for line in numbers[[0, -1]] for cell in sweep.dialect.plain_cells(lines[line - 1])]
     if not (frequency.hertz or maker or any(cell.strip(PADDING).endswith("Hz") for cell in cells)):
         assumed.append("The frequencies are in Hz, since their column names no unit.")
     gain = _gain(source, trace, table, assumed)
+    if not np.iscomplexobj(gain) and (unread := _possible_phase(headings[frequency.column + 1 :], table)):
+        source.warn(f"is read without a phase, and {unread} is left out", "if that is the phase, name it Phase (deg)")
     frequency_hz, mean = _one_sweep(source, table[frequency.column].real * (frequency.hertz or 1), gain, numbers)
     names, form = tuple(trace.name for trace in traces), f"{maker} response" if maker else "table of gains"
     values, notes = mean if np.iscomplexobj(gain) else np.abs(mean), tuple(assumed)
     return Reading("response", form, values, None, names, trace.name, frequency_hz=frequency_hz, assumptions=notes)
+
+
+def _possible_phase(headings: list[Heading], table: list[Array]) -> str | None:
+    """The heading of a column of numbers that nothing else explains."""
+    explained = {heading.trace for heading in headings if heading.part not in (None, "phase")}
+    unknown = [one for one in headings if one.part is None or (one.part == "phase" and one.trace not in explained)]
+    return next((one.text for one in unknown if np.isfinite(table[one.column]).any() and one.text), None)
 
 
 def _table(source: Source, lines: list[str], sweep: Sweep) -> tuple[list[Array], Array]:

@@ -2,9 +2,12 @@
 
 import contextlib
 import datetime
+import io
 import logging
 import math
+import re
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +34,7 @@ def read_record(source: Source) -> Reading:
 
 
 def lead_reading(source: Source, form: str, lead: Lead) -> Reading:
-    header, values = lead.header, _noting_gaps(source, lead.values)
+    header, values = lead.header, noting_gaps(source, lead.values)
     name, unit = header.names[lead.number], usual_unit(header.signals[lead.number].unit)
     return Reading("ecg", form, values, lead.sample_rate_hz, tuple(header.names), name, unit, header.date)
 
@@ -96,7 +99,7 @@ def read_acq(source: Source) -> Reading:
             raise ValueError("it is shorter than its header says")
         file.seek(0)
         channel = bioread.read(file, [index]).channels[index]
-        values, rate_hz = _noting_gaps(source, np.array(channel.data, np.float32)), channel.samples_per_second
+        values, rate_hz = noting_gaps(source, np.array(channel.data, np.float32)), channel.samples_per_second
         if not 0 < rate_hz < math.inf:
             raise ValueError("it has no rate")
         day = found.earliest_marker_created_at and found.earliest_marker_created_at.date()
@@ -108,18 +111,40 @@ def read_wav(source: Source) -> Reading:
     import soundfile
 
     path, unit = source.path, None if source.options.unit else "full scale"
-    with parsing(path, WAV), path.open("rb") as file, soundfile.SoundFile(file) as sound:
+    with parsing(path, WAV):
+        mended = _with_true_sizes(source)
+    opened = partial(io.BytesIO, mended) if mended else partial(path.open, "rb")
+    with parsing(path, WAV), opened() as file, soundfile.SoundFile(file) as sound:
         check_length(path, sound.frames)
         rate_hz, width = float(sound.samplerate), sound.channels
         is_cut = any(line.startswith("data") and "should be" in line for line in sound.extra_info.splitlines())
     names = ("left", "right") if width == 2 else _numbered(width)
     index = lead_index(path, names, source.options.lead)
-    with parsing(path, WAV), path.open("rb") as file:
+    with parsing(path, WAV), opened() as file:
         blocks = soundfile.blocks(file, _SAMPLES_AT_ONCE // width + 1, dtype="float32", always_2d=True)
         values = np.concatenate([np.empty(0, np.float32), *(block[:, index].copy() for block in blocks)])
-    if is_cut:
+    if is_cut or mended:
         source.warn(f"is not as long as its header says; the {len(values):,} samples that it holds are read")
-    return Reading("ecg", WAV, _noting_gaps(source, values), rate_hz, names, names[index], unit)
+    return Reading("ecg", WAV, noting_gaps(source, values), rate_hz, names, names[index], unit)
+
+
+def _with_true_sizes(source: Source) -> bytes | None:
+    """A mended copy of a WAV file whose recorder stopped before it wrote the final sizes into the header."""
+    with source.path.open("rb") as file:
+        if file.read(12)[:4] != b"RIFF":
+            return None
+        while len(chunk := file.read(8)) == 8:
+            start, size = file.tell(), int.from_bytes(chunk[4:], "little")
+            file.seek(size + size % 2, io.SEEK_CUR)
+            if chunk[:4] == b"data":
+                break
+        after = file.read(256)
+    # What follows the samples is another chunk, a tag or a little padding, unless it is more samples.
+    if len(after) < 256 or re.match(rb"(?s)\0?([A-Za-z_][\w ]{3}...\0|ID3|TAG)", after):
+        return None
+    data = source.path.read_bytes()
+    whole, samples = ((len(data) - offset).to_bytes(4, "little") for offset in (8, start))
+    return b"".join([b"RIFF", whole, data[8 : start - 4], samples, data[start:]])
 
 
 def read_npy(source: Source) -> Reading:
@@ -152,7 +177,7 @@ def timed_signal(
     source: Source, signal: Array, times: Array | None, unit: str | None = None, stated_hz: float | None = None
 ) -> tuple[Array, float | None]:
     """The signal with the gaps that its times show, and its rate."""
-    values, unit = _noting_gaps(source, np.array(signal, np.float32)), unit or source.options.time_unit
+    values, unit = noting_gaps(source, np.array(signal, np.float32)), unit or source.options.time_unit
     if times is None:
         return values, stated_hz
     rows = Rows(values, np.array(times, float), np.arange(1, len(values) + 1))
@@ -165,7 +190,7 @@ def _numbered(count: int) -> tuple[str, ...]:
     return tuple(f"signal {number}" for number in range(1, count + 1))
 
 
-def _noting_gaps(source: Source, values: Array) -> Array:
+def noting_gaps(source: Source, values: Array) -> Array:
     if missing := np.count_nonzero(~np.isfinite(values)):
         source.warn(f"lacks {missing:,} of its {len(values):,} samples, kept as gaps")
     return values

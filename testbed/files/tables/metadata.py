@@ -34,7 +34,8 @@ class ColumnInfo(NamedTuple):
     label: str  # a name for it besides its heading
     unit: str | None
     sample_rate_hz: float | None
-    axis: int | None = None  # the column of its times, in seconds
+    axis: int | None = None  # the column of its times
+    axis_unit: str = "s"
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def read_rows(
         trailing += sum(line > last_line for line in faults["unreadable"] + faults["lead off"])
         count += len(rows.values)
         if totals["unreadable"] > max(5, count / 20):
-            remedy = "export it again with a plain number in each cell, or $decimal if its decimal mark was mistaken"
+            remedy = "$decimal if its decimal mark was mistaken, or $lines to say where its rows are"
             raise source.error(f"has many rows that cannot be read, from {examples['unreadable']}", remedy)
         values = np.where(is_known, rows.values, np.nan).astype(np.float32)
         parts.append(Rows(values, rows.stamps, rows.lines.astype(np.uint32) + first_line))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, takewhile
 
@@ -16,6 +17,7 @@ from .cells import PADDING, TIME_NAME, clock_seconds, is_number, is_time_name, n
 from .dialect import Dialect, find_dialect, split
 
 _SAMPLE_ROWS = 1000
+_DIGIT = re.compile(r"\d")
 _SIGNAL = re.compile(r"e[ck]g|^(ch|channel) ?\d", re.IGNORECASE)
 _IN_UNITS_ROW = re.compile(r"[-=]*|sequence|value|voltage|([ymd/.-]+ )?(hh:)?mm:ss.*|[\d.]+ sec", re.IGNORECASE)
 
@@ -28,6 +30,7 @@ class Column:
     start: Array  # its first values
     clock: bool = False
     sparse: bool = False  # most of its cells are empty, as where only a packet's first sample has a stamp
+    is_named_time: bool = False  # by the options
 
     @property
     def called_time(self) -> bool:
@@ -47,33 +50,38 @@ class Table:
     filled: int  # cells up to the last that usually holds a number
     columns: list[Column]
     widest: int  # cells in the first rows, which are wider than usual where the last columns end early
+    headings: Sequence[str] = ()
 
 
 def find_table(source: Source, lines: list[str]) -> Table:
     """The table that begins within `lines`, judged by its first lines that hold digits."""
-    with_digits = list(islice((index for index, line in enumerate(lines) if re.search(r"\d", line)), _SAMPLE_ROWS))
+    start = (source.options.first_line or 1) - 1
+    with_digits = list(
+        islice((index for index in range(start, len(lines)) if _DIGIT.search(lines[index])), _SAMPLE_ROWS)
+    )
     led_by_digits = [index for index in with_digits if re.match(r"[^\w#]*\d", lines[index])]
     if not (sample := led_by_digits if 4 * len(led_by_digits) >= len(with_digits) else with_digits):
         raise _no_table(source, lines)
     rows = [lines[index] for index in sample]
-    dialect = find_dialect(source, rows, next((line for line in reversed(lines[: sample[0]]) if line.strip()), ""))
+    heading = next((line for line in reversed(lines[: sample[0]]) if line.strip()), "")
+    dialect = find_dialect(source, _with_fractions(rows, lines[sample[-1] :]), heading)
     table = list(map(dialect.plain_cells, rows))
     width = Counter(map(len, table)).most_common(1)[0][0]
     if width > MAX_COLUMNS:
-        raise source.error(f"has {width} columns, over the limit of {MAX_COLUMNS}", "save one sample a line")
+        raise source.error(f"has {width} columns, over the limit of {MAX_COLUMNS}", "save fewer signals")
     cells = list(zip(*(row for row in table if len(row) == width), strict=True))
     clocks = {index for index in range(width) if _holds_clock(cells[index])}
     numbers = [list(map(number, column)) for column in cells]
     numeric = {index for index in range(width) if _holds_numbers(cells[index], numbers[index])}
     sparse = {index for index in range(width) if 2 * cells[index].count("") >= len(cells[index])}
     needed = (numeric - sparse or numeric, clocks - sparse)
-    first = next((index for index, line in enumerate(lines) if _is_row(line, dialect, *needed)), None)
+    first = next((index for index in range(start, len(lines)) if _is_row(lines[index], dialect, *needed)), None)
     if first is None or not numeric:
         raise _no_table(source, rows)
-    while first and lines[first - 1] == '""':  # pandas writes this for a lone missing value
+    while first > start and lines[first - 1] == '""':  # pandas writes this for a lone missing value
         first -= 1
     filled = max(numeric | clocks) + 1
-    names, units, first = _headings(source, lines, first, dialect, filled)
+    names, units, first = _headings(source, lines, start if source.options.first_line else first, dialect, filled)
     columns = []
     for index in range(width):
         name, unit = name_and_unit(names[index]) if index < len(names) else ("", None)
@@ -86,12 +94,22 @@ def find_table(source: Source, lines: list[str]) -> Table:
     # Where columns end early the rows only ever get narrower, whereas a damaged row is followed by an intact one.
     widths = [len(row) for row, index in zip(table, sample, strict=True) if index >= first]
     tapers = len(widths) > 1 and (widths[0] == widths[1] or widths[0] <= len(names)) and widths == sorted(widths)[::-1]
-    return Table(dialect, first, width, filled, columns, max(width, widths[0]) if tapers else width)
+    return Table(dialect, first, width, filled, columns, max(width, widths[0]) if tapers else width, names)
+
+
+def _with_fractions(rows: list[str], later: list[str]) -> list[str]:
+    """The rows to judge the dialect by. A recording that opens with whole numbers shows its decimal comma later."""
+    if any("," in row for row in rows):
+        return rows
+    with_commas = [
+        line for line in islice((line for line in later if "," in line), _SAMPLE_ROWS) if re.search(r"\d,\d", line)
+    ]
+    return with_commas if len(with_commas) >= 100 else rows
 
 
 def _no_table(source: Source, lines: list[str]) -> NoTable:
     example = next((f" (one line reads {line.strip()[:40]!r})" for line in reversed(lines) if line.strip()), "")
-    return NoTable(f"{source.path} has no rows of numbers{example}", "export it again, with one number in each cell")
+    return source.no_table(f"has no rows of numbers{example}", "export it with one number in each cell, or $reader")
 
 
 def _holds_clock(cells: tuple[str, ...]) -> bool:
@@ -130,6 +148,8 @@ def _headings(
     indices = list(islice((index for index in reversed(range(first)) if lines[index].strip(PADDING + ",;")), 5))
     above = [heading_cells(lines[index], dialect) for index in indices]  # the nearest comes first
     doubtful = len(list(takewhile(bool, map(_may_be_row, (lines[index] for index in indices), above))))
+    if source.options.first_line:  # no line above it is a row, whatever it looks like
+        indices, above, doubtful = indices[doubtful:], above[doubtful:], 0
     if 0 < doubtful < len(above) and (_is_known_heading(above[doubtful]) or _is_units_row(above[doubtful], filled)):
         first, indices, above, doubtful = indices[doubtful - 1], indices[doubtful:], above[doubtful:], 0
     has_units = above and (_is_units_row(above[0], filled) or _is_units_below_names(above, filled))
@@ -140,13 +160,32 @@ def _headings(
     if names and re.match(r"\w+ ?:=", names[0]):  # a setting
         names = []
     known = _is_known_heading(names)
-    if known and 1 < len(names) < filled and not units:
+    if not (known and len(names) >= filled) and (declared := _declared_names(lines[:first][-200:], dialect, filled)):
+        return declared, [], first
+    if known and 1 < len(names) < filled and not units and not source.options.signal_column:
         problem = f"names {len(names)} columns in line {indices[0] + 1}, but its rows have {filled}"
-        raise source.error(problem, "name every column, and separate them by semicolons if the numbers hold commas")
+        remedy = "name every column, separate them by semicolons if the numbers hold commas, or $signal_column"
+        raise source.error(problem, remedy)
     worded = (filled > 1 or len(names) == 1) and not _holds_values(names)
     if doubtful and not (worded and 1 < filled <= len(names)):
         source.warn(f"has a line above its rows that is no row: line {indices[0] + 1}, {lines[indices[0]][:40]!r}")
     return names if len(names) >= filled and (known or worded) else units, units, first
+
+
+def _declared_names(above: list[str], dialect: Dialect, filled: int) -> list[str]:
+    """Names that do not stand just above the rows: in a YAML list of channels, or in an earlier comment."""
+    text = "\n".join(line[:2000] for line in above)
+    listed = re.split(r'(?m)^[ \t"]*- ', "".join(re.split(r'(?mi)^[ "]*channels:', text)[1:2]))[1:]
+    entries = [dict(re.findall(r"(\w+): +([^\n\t,;]+)", entry.replace('"', ""))) for entry in listed]
+    if len(entries) == filled and all("name" in entry for entry in entries):
+        units = [unit_named(entry.get("unit", "")) for entry in entries]
+        return [entry["name"] + f" ({unit})" * bool(unit) for entry, unit in zip(entries, units, strict=True)]
+    for comment in reversed(re.findall(r'(?m)^[ "]*[#%/]+ *(?:[A-Za-z ]+[:=])? *(.*)', text)):
+        for delimiter in (dialect.delimiter, ",") if dialect.delimiter != " " else (",",):
+            names = heading_cells(comment, Dialect(delimiter))
+            if len(names) == filled > 1 and _is_known_heading(names):
+                return names
+    return []
 
 
 def heading_cells(line: str, dialect: Dialect) -> list[str]:

@@ -18,7 +18,8 @@ BASE = {
 OTHER = {
     "seed": 2,
     "data": {"protocol": "next-record", "people": 2, "probes": 2, "enrolment": "link", "base_url": "http://127.0.0.1:9"}
-    | {"lead": "2", "sample_rate_hz": 250, "time_unit": "ms", "unit": "uV", "encoding": "cp1252", "decimal": ","},
+    | {"lead": "2", "sample_rate_hz": 250, "time_unit": "ms", "unit": "uV", "encoding": "cp1252", "decimal": ","}
+    | {"first_line": 2, "last_line": 9, "time_column": "1", "signal_column": "2", "reader": "text"},
     "noise": {"kind": "white", "origin": "model"},
     "body": {"preset": "child", "sample": 1, "sex": "male", "age_years": 9, "percentile": 5, "distance_cm": 20}
     | {"wrist_girth_cm": 15, "forearm_girth_cm": 24, "hand_breadth_cm": 7.5, "tissues": "gabriel"}

@@ -133,7 +133,8 @@ def test_a_rate_that_no_ecg_has_is_refused_given_or_found(write, wave, refused, 
     path, options = write(rows, "cohort/ana.csv"), ReadOptions(sample_rate_hz=0.5 if given else None)
     for read in (read_ecg, inspect_file):
         refused(read, path, "0.5 Hz, too slow.*--sample-rate", options)
-    refused(read_folder, path.parent, "0.5 Hz, too slow.*data.sample_rate_hz", options)
+    in_folder = "0.5 Hz, too slow.*data.sample_rate_hz" if given else "holds no ECG"  # a slow log is skipped
+    refused(read_folder, path.parent, in_folder, options)
     assert read_capture(path, options).sample_rate_hz == 0.5
 
 

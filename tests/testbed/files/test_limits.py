@@ -30,7 +30,7 @@ def refused_cheaply(refused, wfdb):
     [
         ("", "is empty"),
         ("time,ecg\n", "no rows of numbers"),
-        ("1," * 1_000_000, "limit for a line"),
+        ("1" * 2_000_000, "limit for a line"),
         (("1.5," * 500 + "\n") * 3, "501 columns"),
         ("ms,ecg\n" + "".join(f"{4 * i},{i % 3}\n" for i in range(99)) + "400000000,1\n", "jumps .* line 101"),
         (b"PK\3\4" + bytes(99), "spreadsheet"),
