@@ -220,8 +220,7 @@ def _take_files(
 ) -> None:
     """Copy in what the `chosen` rows name, so that the folder stands alone. Nothing is written until all is read."""
     taken = [(session, visit) for session, visit in rows if session.key in chosen]
-    options = ReadOptions(**point.data.model_dump(include=set(ReadOptions.model_fields)))
-    recordings = {visit: read_listed([visit], options, None)[0] for _, visit in taken if visit.ecg}
+    recordings = {visit: read_listed([visit], point.read_options, None)[0] for _, visit in taken if visit.ecg}
     for visit in (visit for _, visit in taken if MODEL in files_named(visit)):
         try:
             measured_response(own_settings(point, visit))

@@ -89,6 +89,7 @@ def _seconds(stream: Stream, file: "BenchFile | None", options: ReadOptions, fas
     if stream is None and file and (board := file.ecg_board):
         from ....instruments.drivers.ecg_board import board_rows
 
+        options.check_suit_a_stream("the ECG board")
         options = ReadOptions(sample_rate_hz=board.sample_rate_hz, time_unit=board.time_unit)
         return with_stalls_as_gaps(seconds_of(pieces_of(board_rows(file), options, "the ECG board")))
     if stream is None or str(stream if isinstance(stream, str | os.PathLike) else "") == "-":

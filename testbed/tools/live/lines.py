@@ -25,6 +25,7 @@ def text_rows(source: BinaryIO, decimal: str | None) -> Iterator[Row]:
 
 def pieces_of(rows: Iterable[Row], options: ReadOptions, name: str) -> Iterator[Ecg]:
     """A row is a value, or a time and values. A row that was lost or is unreadable is a gap."""
+    options.check_suit_a_stream(name)
     check_rate(options.sample_rate_hz, name, "Correct --sample-rate, which is in Hz")
     rows = iter(rows)
     first = _first_rows(rows, name)
