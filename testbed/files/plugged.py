@@ -15,7 +15,7 @@ from ..plugins.guards import MethodError
 from ..plugins.methods import find_reader
 from .errors import Declined, ReadError
 from .reading import Reading, Source
-from .recorders.binary import noting_gaps
+from .timing import noting_gaps
 
 _REMEDY = "make it return Ecg(samples, sample_rate_hz), as docs/plugins.md shows"
 

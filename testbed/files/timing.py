@@ -104,6 +104,12 @@ def _with_gaps(source: Source, rows: Rows, after: Array, lost: Array) -> Array:
     return np.insert(rows.values, np.repeat(after + 1, lost.astype(int)), np.nan)
 
 
+def noting_gaps(source: Source, values: Array) -> Array:
+    if missing := np.count_nonzero(~np.isfinite(values)):
+        source.warn(f"lacks {missing:,} of its {len(values):,} samples, kept as gaps")
+    return values
+
+
 def rounded(rate_hz: float, tolerance: float) -> float:
     """The number of fewest digits within a relative `tolerance`: 360 Hz, not 359.9997."""
     candidates = (float(f"{rate_hz:.{digits}g}") for digits in range(1, 17))

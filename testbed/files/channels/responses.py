@@ -33,14 +33,14 @@ _SYNONYMS = {
     r"(?i)\bSt?[(\[] ?([\w:]+) ?[,.;] ?\1 ?[)\]]|(?<![a-z])S_?(\d)[_,]?\2(?!\d)": " S11 ",  # S(Port1,Port1), S33
     r"(?i)return[ _]?loss|\bRL\b(?= ?[(\[/]? ?dB)|refl\w*|rückfluss\w*|gamma|Γ": " S11 ",
     r"(?i)\bSt?[(\[] ?[a-z]*2 ?[,.;] ?[a-z]*1 ?[)\]]": " S21 ",
-    r"\bP(?=\([VI]\w?\()": "phase",  # the functions of PSpice
-    r"\bR(?=\([VI]\w?\()": "real",
+    r"(?i)\bP(?=\([VI]\w?\()": "phase",  # the functions of PSpice
+    r"(?i)\bR(?=\([VI]\w?\()": "real",
 }
 _DESCRIBING = re.compile("|".join([*(_PARTS[part] for part in ("phase", "real", "imaginary")), _PARTS["magnitude"]]))
 _STOP_WORDS = {"in", "log", "part", "of", "shift", "trace"}
 _HEADER_LINES, _MOST_LINES = 300, 200_000
 _ROW = re.compile(
-    r"""[\s"',;|(]*[-+]?[.,]?\d[\d.,eE+\u00a0\u202f-]* ?([kMG]?Hz|[kKMG]|dB)?["']?[\s,;|]+["'(]*[-+\u2212.,\dNn]"""
+    r"""[\s"',;|(]*[-+]?[.,]?\d[\d.,eE+\u00a0\u202f-]* ?([kMG]?Hz|[kKMG]|dB)?["']?[\s,;|]+["'( ]*[-+\u2212.,\dNn]"""
 )
 _MAKERS = {
     "Bode 100": r"Bode ?[15]00|Trace 1: Gain",
@@ -179,7 +179,7 @@ def _find_sweep(source: Source, lines: list[str]) -> Sweep | None:
 
 def _names_frequency(line: str) -> bool:
     is_setting = re.search(r"[:=,;\t]\s*[-+]?[\d.]+\s*([kMG]?Hz)?\W*$", line)
-    return not is_setting and any(Heading.of(0, cell).is_frequency for cell in re.split("[\t,;| ]", line))
+    return not is_setting and any(Heading.of(0, cell).is_frequency for cell in re.split('[\t,;| "]', line))
 
 
 def _are_units(line: str) -> bool:

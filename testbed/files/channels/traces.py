@@ -20,7 +20,9 @@ def side_by_side(source: Source, lines: list[str], first_row: int, dialect: Dial
         elif len(cells) > 1 and not is_number(cells[0]):
             settings[cells[0].lower()] = cells[1]
         elif len(cells) > 1 and traces:
-            if any(map(number, cells[2:])):  # a Smith or polar chart, whose two values can be of five kinds
+            if any(
+                number(cell) for cell in cells[2:] if cell
+            ):  # a Smith or polar chart, whose two values can be of five kinds
                 raise source.error("has two values of Formatted Data in each row, and does not say which", _NAME_THEM)
             traces[-1][index] = cells[:2]
     if not (traces and traces[0]):

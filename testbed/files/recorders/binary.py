@@ -18,7 +18,7 @@ from ....pipeline.data.physionet import Lead, wfdb_lead
 from ....pipeline.ecg import Array
 from ..reading import MAX_COLUMNS, Reading, Source
 from ..tables.cells import usual_unit
-from ..timing import Rows, by_counter, by_stamps, is_counter, rises, rounded
+from ..timing import Rows, by_counter, by_stamps, is_counter, noting_gaps, rises, rounded
 
 NUMPY, WAV = "NumPy array", "WAV"
 _SAMPLES_AT_ONCE = 100_000
@@ -188,9 +188,3 @@ def timed_signal(
 
 def _numbered(count: int) -> tuple[str, ...]:
     return tuple(f"signal {number}" for number in range(1, count + 1))
-
-
-def noting_gaps(source: Source, values: Array) -> Array:
-    if missing := np.count_nonzero(~np.isfinite(values)):
-        source.warn(f"lacks {missing:,} of its {len(values):,} samples, kept as gaps")
-    return values

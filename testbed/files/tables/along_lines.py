@@ -1,23 +1,22 @@
 """Text in which a signal runs along the lines: on one long line, wrapped over many, or in one cell of each row."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from ....pipeline.data.leads import lead_index
 from ....pipeline.ecg import Array
 from ..reading import MAX_COLUMNS, Reading, Source
-from ..recorders.binary import noting_gaps
 from ..text import all_text, within_lines
+from ..timing import noting_gaps
 from .cells import PADDING, date_in, is_number, number
 from .dialect import Dialect, find_dialect, split
 from .metadata import find_metadata
 from .structure import Table
 
-_WITHINGS = re.compile(r'(?im)^[ "]*date[ "]*([,;\t]).*\bfrequency\b.*\bwearposition\b.*\bsignal\b.*')
+_WITHINGS = re.compile(r"(?im)^(?=.*\bdate\b)(?=.*\bwearposition\b)(?=.*\bsignal\b)[^,;\t\n]*([,;\t]).*")
 _LIST = re.compile(r"\[?(?<![\d.])(-?\d[\d.]*+(?:, ?-?\d[\d.]*+){50,}+)\]?")
-_LONG_LINE = re.compile(rf'(?m)^[^\d\n]{{0,40}}+(?:\d[\d.eE+-]*+[-+,;|" \t]++){{{MAX_COLUMNS + 1}}}')
+_LONG_LINE = re.compile(rf'(?m)^[^\d\n]{{0,40}}+(?:\d[\d.eE+-]*+[-+\u2212,;|" \t]++){{{MAX_COLUMNS + 1}}}')
 
 
 def read_along_lines(source: Source, opening: str) -> Reading | None:
@@ -40,7 +39,7 @@ def read_along_lines(source: Source, opening: str) -> Reading | None:
     if not options.signal_range:
         wanted = _whole_line(source, lines, rows, dialect)
     table = {index: _cells(lines[index], dialect)[wanted] for index in rows}
-    while rows and not options.first_line and not all(number(cell) is not None for cell in table[rows[0]] or ["x"]):
+    while rows and not options.first_line and 2 * sum(map(is_number, table[rows[0]])) <= len(table[rows[0]]):
         del table[rows.pop(0)]  # a title or a heading
     values = [_numbers(source, cells, index) for index, cells in table.items()]
     if not sum(map(len, values)):
@@ -62,7 +61,7 @@ def _whole_line(source: Source, lines: list[str], rows: list[int], dialect: Dial
     others = enumerate(lines[(source.options.first_line or 1) - 1 :], (source.options.first_line or 1) - 1)
     if other := next((index + 1 for index, line in others if index != rows[0] and re.match(r"\W*\d", line)), None):
         source.warn(f"has its samples in line {rows[0] + 1}. Its other numbers, from line {other}, are left out")
-    return slice(int(not is_number(cells[0])), None)
+    return slice(int(number(cells[0]) is None), None)
 
 
 def _cells(line: str, dialect: Dialect) -> list[str]:
@@ -79,16 +78,17 @@ def _numbers(source: Source, cells: list[str], index: int) -> Array:
 
 def _withings(source: Source, heading: re.Match[str], lines: list[str]) -> Reading:
     """Each row is a recording, with all its samples in one cell. A recording is known by its date."""
-    replace(source, options=source.options.changed({"first_line": None, "last_line": None})).warn_of_unused_layout(
-        "a Withings export"
-    )
+    if source.options.time_column or source.options.signal_column:
+        source.warn_of_unused_layout("a Withings export")
     headings, rows = [cell.strip(PADDING).lower() for cell in split(heading[0], heading[1])], []
-    for line in lines:
+    for index, line in enumerate(lines):
         if samples := _LIST.search(line):
             cells = split((line[: samples.start()] + line[samples.end() :])[:2000], heading[1])
             row = dict(zip(headings, (cell.strip(PADDING) for cell in cells), strict=False))
+            if row.get("signal") != "" or not re.search(r"\d", row.get("date", "")):
+                raise source.error(f"has a damaged recording in line {index + 1}", "export it again, or $lines")
             if not re.search("(?i)phono|pcg|steth", row.get("type", "")):  # a cuff also records heart sounds
-                rows.append(row | {"signal": samples[1], "line": str(lines.index(line))})
+                rows.append(row | {"signal": samples[1], "line": str(index)})
     if not rows:
         raise source.error("is a Withings export without an ECG", "record one, and export the data again")
     names = tuple(row["date"] for row in rows)
@@ -97,5 +97,7 @@ def _withings(source: Source, heading: re.Match[str], lines: list[str]) -> Readi
         source.warn(f"holds {len(rows)} recordings, and that of {row['date']} is read", "$lead with another's number")
     values, rate = _numbers(source, row["signal"].split(","), int(row["line"])), row.get("frequency", "")
     rate_hz = number(rate) if is_number(rate) and rate[0] != "-" else None
-    unit = "uV" if row.get("wearposition") in ("0", "1") else None  # only a watch, on either wrist, is known to use it
+    unit = (
+        "uV" if number(row.get("wearposition", "")) in (0, 1) else None
+    )  # only a watch, on either wrist, is known to use it
     return Reading("ecg", "Withings CSV", values, rate_hz, names, row["date"], unit, date_in(row["date"]))
