@@ -33,7 +33,7 @@ _READ_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "time_column": (str, "--time-column", "The column of times, by heading or by number from 1, or none."),
     "signal_column": (str, "--signal-column", "The column of samples, or a range such as 1-32 if they run along rows."),
     "reader": (str, "--reader", "The reader to use, shipped or from a plug-in. galvanic plugins lists them."),
-    "reader_options": (list[str], "--reader-option", "KEY=VALUE, an option of a plug-in's reader. Repeatable."),
+    "reader_options": (list[str], "--reader-option", "An option of a plug-in's reader. Repeatable."),
 }
 
 
@@ -66,7 +66,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         command(**arguments, options=checked(ReadOptions, given))
 
     added = {
-        name: Annotated[kind | None, typer.Option(flag, help=text)]
+        name: Annotated[kind | None, typer.Option(flag, help=text, metavar="KEY=VALUE" if kind == list[str] else None)]
         for name, (kind, flag, text) in _READ_OPTIONS.items()
     }
     return _with_parameters(with_options, command, added, without="options")

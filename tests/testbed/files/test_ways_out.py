@@ -63,6 +63,17 @@ def test_lines_far_into_a_file_keep_its_header_and_their_numbers(write):
     assert "line 50103" in reading.warnings[0]
 
 
+def test_they_serve_a_workbook_too(tmp_path, odd, wave):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for number, line in enumerate(odd.read_text().splitlines()):
+        book.active.append([float(cell) if number else cell for cell in line.split(",")])
+    book.save(tmp_path / "odd.xlsx")
+    options = ReadOptions(first_line=3, last_line=502, time_column="c", signal_column="d", time_unit="ms")
+    assert read_file(tmp_path / "odd.xlsx", options).values == pytest.approx(wave)
+
+
 def test_a_signal_may_climb_or_bear_the_name_of_a_label(write):
     path = write(["marker,ramp", *(f"{i % 5},{i}" for i in range(99))])
     for column, last in (("marker", 98 % 5), ("ramp", 98)):
