@@ -31,6 +31,7 @@ from .figure_texts import (
     setting_text,
     with_unit,
 )
+from .frames import records
 from .run import Run, low_floor_margins_db, windows
 
 
@@ -69,7 +70,7 @@ def _of_sweep(run: Run, rows: pd.DataFrame, column: str) -> Iterator[str]:
     if len(known) > 1 and column in COMPARED:
         yield from _verdict(known, column)
     if run.expect and len(rows) > 1:
-        met = sum(slack(run.expect, row) >= 0 for row in rows.to_dict("records"))
+        met = sum(slack(run.expect, row) >= 0 for row in records(rows))
         yield f"Of the {len(rows)} points, {met} reach{'es' * (met == 1)} {goal_text(run.expect)}."
 
 

@@ -18,6 +18,7 @@ from ..experiment.columns import COMPARED, chosen_columns
 from ..experiment.expectations import Expectations, missed
 from .caveats import security_caveats
 from .figure_texts import point_text
+from .frames import records
 from .run import Run, load_run, low_floor_margins_db, run_names, setting_of, stored_outcomes
 from .tables import cell_text
 from .windows import window_of
@@ -68,8 +69,8 @@ class Condition:
         return found._replace(people=np.where(is_drawn, np.strings.add(found.people, f" {seed}"), found.people))
 
     @cached_property
-    def steps(self) -> dict[int, list[Row]]:
-        return {point: list(self.run.steps.loc[[point]].to_dict("records")) for point in self.points}
+    def steps(self) -> dict[int, Sequence[Row]]:
+        return {point: records(self.run.steps.loc[[point]]) for point in self.points}
 
     @cached_property
     def is_window(self) -> bool:

@@ -1,4 +1,4 @@
-"""Outcomes as pandas frames: a row for each probe, and a row for each person."""
+"""Pandas frames: a frame's rows as mappings, and outcomes in a row for each probe or for each person."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +8,11 @@ import pandas as pd
 from .outcomes import Outcomes
 
 _COLUMNS = "person record rank own_score best_other best_other_score failure key_recovered ecg_snr_db"
+
+
+def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """As `to_dict("records")` gives them, which takes twenty times as long for a frame as wide as a run's table."""
+    return [dict(zip(frame.columns, row, strict=True)) for row in frame.to_numpy(object).tolist()]
 
 
 def probe_frame(points: Sequence[tuple[Mapping[str, Any], Outcomes]]) -> pd.DataFrame:

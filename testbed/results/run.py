@@ -21,7 +21,7 @@ from ..experiment.search import Search, read_search
 from ..experiment.settings import Settings
 from ..legacy.settings import with_earlier_defaults
 from .figure_texts import point_text, setting_text
-from .frames import by_person, probe_frame
+from .frames import by_person, probe_frame, records
 from .outcomes import Outcomes, load_outcomes
 from .population import serving_bodies
 from .tables import cell_text
@@ -299,7 +299,7 @@ def windows(run: Run) -> dict[Any, Window]:
     if run.search is None or len(run.expect) < 2:
         return {}
     searches = run.steps.groupby(level=0)
-    found = {point: window_of(steps.to_dict("records"), run.search.key, run.expect) for point, steps in searches}
+    found = {point: window_of(records(steps), run.search.key, run.expect) for point, steps in searches}
     return {point: window for point, window in found.items() if window}
 
 

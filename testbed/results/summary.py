@@ -26,6 +26,7 @@ from .figure_texts import (
     p_text,
     setting_text,
 )
+from .frames import records
 from .population import SAMPLE
 from .run import Run, low_floor_margins_db, run_names, setting_of, stored_settings, windows
 from .tables import Table, cell_text
@@ -126,7 +127,7 @@ def _found(run: Run) -> list[str]:
             return row["search"]
         return bounded_text(search, row[search.key], row["search_low"], row["search_high"], row["search"])
 
-    return [text(point, row) for point, row in run.table.to_dict("index").items()]
+    return list(map(text, run.table.index, records(run.table)))
 
 
 def summary_tables(runs: Sequence[Run], columns: Sequence[str] = (), title: str | None = None) -> list[Table]:
@@ -188,7 +189,7 @@ def _table(
     """Under a search, the value that it found follows the labels. Only the `search` table gives its interval."""
     searched = [capitalized(listed(name_of(search.key) for search in searches))] if searches else []
     cells = []
-    for row in rows.to_dict("records"):
+    for row in records(rows):
         found = [row["found"] if name == "search" else row["found"].partition(" [")[0]] * bool(searches)
         cells.append([*_label_cells(row, labels), *found, *(figure_text(row, column) for column in columns)])
         cells[-1][0] += "*" * row["is_leaky"]
@@ -243,7 +244,7 @@ def _bodies(run: Run, search: Search) -> Table:
             str(row["bodies"]),
             bounded_text(search, row[search.key], row["low"], row["high"], row["search"]),
         ]
-        for row in run.bodies.to_dict("records")
+        for row in records(run.bodies)
     ]
     title = f"Search for {goal_text(run.expect)} in {search.span.bodies_pct:g} % of bodies: {provenance(run.table)}"
     caption = "Brackets hold 95 % intervals over the sampled bodies, each with these same people's ECG."
@@ -299,7 +300,7 @@ def difference_table(found: Sequence[Comparison]) -> Table:
     notes += ["Figures are means over the seeds."] * any("seed" in run.axes for run in runs)
     notes += assumptions(found)
     title = f"Differences: {provenance(pd.concat([run.table for run in runs]))}"
-    return Table("differences", title, ["Figure", "A", "B", "B less A", "p"], cells, 3, " ".join(notes))
+    return Table("differences", title, ["Figure", "A", "B", "B minus A", "p"], cells, 3, " ".join(notes))
 
 
 def provenance(rows: pd.DataFrame) -> str:

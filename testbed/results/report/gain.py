@@ -65,10 +65,15 @@ def draw_range(axes: Axes, ranged: GainRange) -> Artist:
     return draw(ranged.response.frequency_hz / 1e3, ranged.low_db, ranged.high_db, label=label, **style)
 
 
+def is_personal(settings: Mapping[str, Any]) -> bool:
+    """Whether each person has a body of their own, sampled from the population."""
+    return settings["body"]["preset"] == "population" and settings["body"]["sample"] is None
+
+
 def _channel(settings: Mapping[str, Any]) -> Channel:
     """A point's body is stored with its sizes spelt out, unless each person has their own: then one stands for all."""
     parts, body = {key: settings[key] for key in ("electrodes", "front_end")}, settings["body"]
-    if body["preset"] == "population" and body["sample"] is None:
+    if is_personal(settings):
         link = {"model": settings["link"]["model"]}
         stored = with_earlier_defaults({"seed": settings["seed"], "body": body, "link": link, **parts}, 1)
         return Settings.model_validate(stored).channel()

@@ -10,10 +10,11 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
+from ...experiment.columns import COMPARED
 from ...experiment.documents import settings_text
 from ...parallel import shared_map
 from ..answer import answer
-from ..comparison import cautions, compared, pairs_of
+from ..comparison import Comparison, cautions, compared, pairs_of
 from ..run import Run, run_names
 from ..summary import combined, difference_table, provenance, summary_tables
 from ..tables import csv_text, write_output
@@ -21,7 +22,7 @@ from . import Choices
 from .plots import plots
 from .style import drawn
 
-_MOST_ROWS, _MOST_PAIRS = 300, 15  # on the page
+_MOST_ROWS, _MOST_PAIRS, _FEW_PAIRS = 300, 15, 3  # on the page
 _MOST_PROBES = {"outcomes": 20_000, "people": 500_000}  # of a run whose report has these tables
 
 
@@ -36,7 +37,7 @@ def write_report(runs: Sequence[Run], folder: Path, choices: Choices) -> list[st
     notes = [prefix + note for prefix, run in zip(prefixes, runs, strict=True) for note in run.notes]
     tables = summary_tables(runs, choices.columns, choices.title)
     with contextlib.suppress(ValueError):  # there is nothing to compare
-        if len(pairs := pairs_of(runs)) <= _MOST_PAIRS and (differences := compared(pairs)):
+        if differences := _differences(runs, choices):
             tables.insert(1, difference_table(differences))
             notes += cautions(differences)
 
@@ -76,6 +77,17 @@ def write_report(runs: Sequence[Run], folder: Path, choices: Choices) -> list[st
     for name, content in files.items():
         write_output(folder / name, content)
     return list(files)
+
+
+def _differences(runs: Sequence[Run], choices: Choices) -> list[Comparison]:
+    """Every figure's for a few pairs of points. For more, only those of the figures that were chosen or expected."""
+    pairs = pairs_of(runs)
+    if len(pairs) > _MOST_PAIRS:
+        return []
+    if len(pairs) <= _FEW_PAIRS or runs[0].search:
+        return compared(pairs)
+    wanted = [column for column in choices.figures or runs[0].expect if column in COMPARED]
+    return compared(pairs, wanted or "rank1_pct")
 
 
 def _long_tables(runs: Sequence[Run]) -> Iterator[tuple[str, str]]:

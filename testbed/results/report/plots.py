@@ -15,12 +15,13 @@ from ...experiment.expectations import Expectation, slack
 from ...experiment.names import capitalized, name_of
 from ...experiment.search import Search
 from ..figure_texts import goal_text, listed
+from ..frames import records
 from ..population import SAMPLE
 from ..run import Run, windows
 from ..summary import RUN
 from . import Choices
 from .curves import ecg_figure, errors_figure, guesses_figure, keys_figure, response_figure
-from .gain import gain_figure, modelled_channels
+from .gain import gain_figure, is_personal, modelled_channels
 from .maps import MapAxes, heat_figure
 from .searches import bodies_figure, boundary_figure, steps_figure
 from .style import COLOURS
@@ -30,6 +31,7 @@ _MOST_CURVES, _MOST_BANDS, _MOST_PANELS = 6, 4, 3
 _RATES = ("rank1_pct", "eavesdropper_rank1_pct", "eer_pct", "key_match_pct")
 _LINK_FIGURES = ("channel_gain_db", "eavesdropper_gain_db", "link_snr_db", "evm_pct")  # for where no rate changes
 _LEAST_CHANGE = 0.05  # what a table with one decimal would hide
+_SHARED_CURVE = " Points with the same channel share a curve."
 _USUAL_EXPECTATION = {"rank1_pct": Expectation(min=95)}
 
 
@@ -103,7 +105,7 @@ def _of_sweep(runs: Sequence[Run], rows: pd.DataFrame, axes: list[str], chosen: 
     subject = capitalized(listed(map(name_of, columns)))
     over_seeds = " Figures are means over the seeds." * ("seed" in rows and "seed" not in axes)
     if len(axes) > 1 and len(runs) == 1:
-        passes = pd.Series([slack(expect, row) >= 0 for row in rows.to_dict("records")], rows.index)
+        passes = pd.Series([slack(expect, row) >= 0 for row in records(rows)], rows.index)
         caption = f"The red line bounds the points that give {goal_text(expect)}."
         if passes.nunique() == 1:
             caption = f"{'Every' if passes.all() else 'No'} point gives {goal_text(expect)}."
@@ -139,21 +141,21 @@ def _of_points(runs: Sequence[Run], rows: pd.DataFrame, labels: list[str]) -> It
 
     few, several = some(max(_MOST_PANELS, min(len(runs), 4))), some(_MOST_CURVES)
     is_on_bench = any(rows.medium != "simulated")
-    if channels := modelled_channels(some(_MOST_BANDS, Run.settings)):
-        caption = (
-            f"The gain is modelled, and the dot is the carrier. {WHAT_IT_COVERS} One body stands for a population."
-        )
-        caption += " It is not what the bench measured." * is_on_bench + of_all(_MOST_BANDS)
+    if channels := modelled_channels(settings := some(_MOST_BANDS, Run.settings)):
+        caption = f"The gain is modelled, and the dot is the carrier. {WHAT_IT_COVERS}"
+        caption += " One sampled body stands for the population." * any(map(is_personal, settings.values()))
+        caption += " It is not what the bench measured." * is_on_bench
+        caption += of_all(_MOST_BANDS) + _SHARED_CURVE * (len(channels) < len(settings))
         yield Plot("gain", "Channel gain and its uncertainty", caption, partial(gain_figure, channels, named))
-    caption = "The curves span the band that the link occupies, and a legend gives the gain at the carrier."
+    caption = "The curves span the band that the link occupies, relative to the gain at the carrier."
     caption += " On a bench these are the curves that the link was designed on." * is_on_bench
     responses = {str(point["response"]): name for name, point in reversed(several.items())}
     distinct = {name: point for name, point in several.items() if name in responses.values()}
-    yield Plot(
-        "response", "Channel response", caption + of_all(len(distinct)), partial(response_figure, distinct, named)
-    )
+    caption += " The legend gives that gain." * (len(distinct) > 1)
+    caption += of_all(len(several)) + _SHARED_CURVE * (len(distinct) < len(several))
+    yield Plot("response", "Channel response", caption, partial(response_figure, distinct, named))
     caption = "This is the first probe. The clean and the denoised ECG are high-passed at 0.5 Hz, as for scoring."
-    yield Plot("ecg", "The ECG on its way", caption + of_all(len(few)), partial(ecg_figure, few))
+    yield Plot("ecg", "The ECG at each stage", caption + of_all(len(few)), partial(ecg_figure, few))
     if rows.eer_pct.max() > 0 or rows.rank1_pct.min() < 100:
         caption = "An error rate of zero is drawn along the edge. The grey diagonal is where FAR equals FRR."
         caption += of_all(len(several))
