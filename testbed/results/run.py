@@ -115,7 +115,7 @@ class Run:
         """A sentence for each expectation that a point falls short of."""
         closed = {point: window for point, window in windows(self).items() if not window.passing}
         found = [
-            f"No {window.key} meets every expectation{self._at([point])}: {window.limits}."
+            f"No {name_of(window.key)} meets every expectation{self._at([point])}: {window.limits}."
             for point, window in closed.items()
         ]
         for column, bounds in self.expect.items():

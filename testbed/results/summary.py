@@ -225,9 +225,9 @@ def _boundaries(runs: Sequence[Run], rows: pd.DataFrame, labels: list[str], colu
     goals = " or for ".join(dict.fromkeys(goal_text(run.expect) for run in runs if run.search))
     table = _table("search", f"Search for {goals}", rows, labels, columns, searches)
     tolerance_pct = max(search.span.tolerance_pct for search in searches)
-    notes = [f"Each value is found to within {tolerance_pct:g} %, and the other figures are those at it."]
+    notes = [f"Each value is found to within {tolerance_pct:g} %, and the other figures are given at that value."]
     if rows.search.eq(FAILS_THROUGHOUT).any():
-        notes.append("Where no value passed, they are those of the best.")
+        notes.append("Where no value passed, they are given at the best one.")
     if any(map(windows, runs)):
         notes = ["A window spans the values that were tried and passed, so it may be wider."]
     if any(" [" in cell for row in table.rows for cell in row):
@@ -300,7 +300,10 @@ def difference_table(found: Sequence[Comparison]) -> Table:
     notes += ["Figures are means over the seeds."] * any("seed" in run.axes for run in runs)
     notes += assumptions(found)
     title = f"Differences: {provenance(pd.concat([run.table for run in runs]))}"
-    return Table("differences", title, ["Figure", "A", "B", "B minus A", "p"], cells, 3, " ".join(notes))
+    headings = ["Figure", "A", "B", "B minus A", "p"]
+    if len({each.column for each in found}) == 1:  # then the table fits one column of a paper
+        headings, cells = ["A", "B", f"{cells[0][0]}, B minus A", "p"], [row[1:] for row in cells]
+    return Table("differences", title, headings, cells, len(headings) - 2, " ".join(notes))
 
 
 def provenance(rows: pd.DataFrame) -> str:

@@ -15,7 +15,7 @@ from ...experiment.documents import settings_text
 from ...parallel import shared_map
 from ..answer import answer
 from ..comparison import Comparison, cautions, compared, pairs_of
-from ..run import Run, run_names
+from ..run import Run, run_names, windows
 from ..summary import combined, difference_table, provenance, summary_tables
 from ..tables import csv_text, write_output
 from . import Choices
@@ -82,7 +82,7 @@ def write_report(runs: Sequence[Run], folder: Path, choices: Choices) -> list[st
 def _differences(runs: Sequence[Run], choices: Choices) -> list[Comparison]:
     """Every figure's for a few pairs of points. For more, only those of the figures that were chosen or expected."""
     pairs = pairs_of(runs)
-    if len(pairs) > _MOST_PAIRS:
+    if len(pairs) > _MOST_PAIRS or any(map(windows, runs)):  # a window has no one value to subtract
         return []
     if len(pairs) <= _FEW_PAIRS or runs[0].search:
         return compared(pairs)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import tomli_w
 
+from galvanic.instruments import BenchFile
 from galvanic.pipeline import synthetic_cohort
 from galvanic.pipeline.storage import load_arrays, save_arrays
 from galvanic.pipeline.weights import current_weights
@@ -92,3 +93,19 @@ def test_a_table_that_is_open_in_excel_stops_no_run(small, tmp_path, monkeypatch
     assert len(pd.read_csv(tmp_path / "results.new.csv")) == 2
     run(small, FEW | {"sweep.seed": [1, 2]}, out=tmp_path)
     assert [len(pd.read_csv(path)) for path in tmp_path.glob("*.csv")] == [2]
+
+
+def test_a_run_is_not_resumed_once_a_capacitor_is_put_in_series(small, tmp_path):
+    class Wire:
+        sample_rate_hz, max_samples, full_scale_v = 2e6, 65536, 1.0
+
+        def play(self, volts):
+            return 0.01 * np.pad(volts, (50, 0)) + np.random.default_rng(0).normal(0, 1e-6, len(volts) + 50)
+
+        def off(self): ...
+
+    wiring = {"connected": "phantom", "series_ohm": 500, "preamplifier_gain": 1}
+    changes = FEW | {"link.current_ma": 0.1, "touch.duration_s": 3}
+    run(small, changes, out=tmp_path, bench=BenchFile(device=Wire(), **wiring))
+    with pytest.raises(ValueError, match="wired otherwise"):
+        run(small, changes, out=tmp_path, bench=BenchFile(device=Wire(), series_nf=10, **wiring))
