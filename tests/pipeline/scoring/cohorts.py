@@ -1,5 +1,7 @@
 """Simulated cohorts under two methods, whose true figures are known. The manual's table comes from these too."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -41,6 +43,17 @@ def eer(rng, people, shares, correlation=0.7, most_probes=12):
 def of_other_people(cohort):
     """The second method is tried on twice as many people, who are not those of the first."""
     return lambda rng, people, shares: [cohort(rng, n * people, [share])[0] for n, share in enumerate(shares, 1)]
+
+
+CASES = {  # each with its cohort, and the true figure under either method
+    "rank-1": (rank1, (0.9, 0.9)),
+    "rank-1, unequal": (rank1, (0.7, 0.95)),
+    "rank-1, unpaired": (of_other_people(rank1), (0.9, 0.9)),
+    "EER": (eer, (0.1, 0.1)),
+    "EER, few errors": (eer, (0.01, 0.01)),
+    "EER, unequal": (eer, (0.1, 0.03)),
+    "EER, one probe each, near-identical methods": (partial(eer, correlation=0.98, most_probes=1), (0.03, 0.03)),
+}
 
 
 def trial(cohort, people, shares, repeats):

@@ -1,5 +1,4 @@
 import runpy
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -94,18 +93,7 @@ def test_few_ties_are_called_different(cohort, shares):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("people", [10, 30, 100])
-@pytest.mark.parametrize(
-    ("cohort", "shares"),
-    [
-        (rank1, (0.9, 0.9)),
-        (rank1, (0.7, 0.95)),
-        (eer, (0.01, 0.01)),
-        (eer, (0.1, 0.1)),
-        (eer, (0.1, 0.03)),
-        (partial(eer, correlation=0.98, most_probes=1), (0.03, 0.03)),
-        (of_other_people(rank1), (0.9, 0.9)),
-    ],
-)
+@pytest.mark.parametrize(("cohort", "shares"), COHORTS["CASES"].values(), ids=list(COHORTS["CASES"]))
 def test_the_interval_covers_and_no_more_than_5_pct_of_ties_are_called_different(cohort, shares, people):
     covered, different = trial(cohort, people, shares, 400)
     assert at_most_5_pct(1 - covered, 400)
