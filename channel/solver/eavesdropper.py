@@ -26,6 +26,14 @@ _SIGN_MATTERS = (
     "A pair along the limb drives the trunk against earth too. The sign of front_end.transmit_imbalance decides "
     "whether the two add or partly cancel there, so try both."
 )
+_RADIATES = (
+    "The eavesdropper is beyond the near field, which ends at a wavelength over 2 pi. The model leaves out radiation, "
+    "so it may receive much more."
+)
+_TOO_NEAR = (
+    "The plate is nearer than its own diameter, but is taken as a small probe in free space, so its gain is rough."
+)
+_LIGHT_M_PER_S = 299_792_458
 _RADIUS_M, _HEIGHT_M = 0.15, 1.7  # a person is assumed to be an upright cylinder on an earthed floor
 _POINTS_PER_DECADE = 10  # at which the tissue's field is solved
 
@@ -63,7 +71,7 @@ class Eavesdropper(Description):
         z = np.array([[input_ohm, transfer], [transfer, output_ohm]]).T
         own = {name: getattr(self, name) for name in ("load_ohm", "load_pf", "noise_v_per_rthz")}
         response = Response.from_impedance(f, z, channel.front_end.changed(own), field)
-        return replace(response, assumptions=self._assumptions(channel))
+        return replace(response, assumptions=self._assumptions(channel, f[-1]))
 
     def _field_ohm(self, channel: Channel, frequency_hz: Array) -> Array:
         body, pair = channel.body, channel.electrodes.pairs[0]
@@ -90,7 +98,7 @@ class Eavesdropper(Description):
         divider = 1 / (1 + BODY_PF / mutual_pf(gap_m))
         return divider / (1 + divider), HAND_PF / BODY_PF * (1 - divider) / (1 + divider), BODY_PF * (1 + divider)
 
-    def _assumptions(self, channel: Channel) -> tuple[str, ...]:
+    def _assumptions(self, channel: Channel, highest_hz: float) -> tuple[str, ...]:
         way = "towards the hand" if self.along_cm > 0 else "up the arm"
         places = {
             "air": f"a plate of {self.plate_cm:g} cm, at the highest potential {self.distance_cm:g} cm from the skin",
@@ -103,7 +111,12 @@ class Eavesdropper(Description):
             f"{self.load_pf:g} pF, and {1e9 * self.noise_v_per_rthz:g} nV per root hertz of noise. The wearable has "
             f"front_end.transmit_imbalance = {channel.front_end.transmit_imbalance:g}."
         )
-        return _CALCULATED, set_up, *[_SIGN_MATTERS] * (channel.electrodes.pairs[0].layout == "along")
+        applies = {
+            _SIGN_MATTERS: channel.electrodes.pairs[0].layout == "along",
+            _RADIATES: self.kind != "skin" and self.distance_cm / 100 > _LIGHT_M_PER_S / (2 * math.pi * highest_hz),
+            _TOO_NEAR: self.kind == "air" and self.distance_cm < self.plate_cm,
+        }
+        return _CALCULATED, set_up, *(sentence for sentence, holds in applies.items() if holds)
 
 
 def mutual_pf(gap_m: float) -> float:

@@ -84,6 +84,15 @@ def test_its_response_is_a_medium_with_its_own_noise():
     assert "leave out shielding" in responses[0].assumptions[0]
 
 
+@pytest.mark.parametrize(
+    ("distance_cm", "cautions"), [(5, ["own diameter"]), (30, []), (900, []), (1000, ["leaves out radiation"])]
+)
+def test_a_plate_that_is_too_near_or_too_far_for_the_model_gets_a_caution(distance_cm, cautions):
+    """At 5 MHz the wavelength is 60 m, and the near field ends at 9.5 m."""
+    said = " ".join(Eavesdropper(distance_cm=distance_cm).response(ADULT, [5e6]).assumptions)
+    assert [words for words in ("own diameter", "leaves out radiation") if words in said] == cautions
+
+
 def test_a_probe_under_the_wearable_and_a_wire_are_refused():
     with pytest.raises(ValueError, match="at least 2 cm"):
         field_ohm(ALONG, kind="skin", along_cm=1)
