@@ -29,11 +29,11 @@ IMPOSTOR_PCTS = (0.01, 0.05, 0.2, 1.0)  # at which a population's keys are attac
 _FEWEST_PEOPLE = 20
 _SEEDS = (1, 2, 3)
 # The median over seeds on the database where the shipped population is weakest. docs/figures/keys.py checks them.
-SHIPPED_GUESSES_BITS = {0.01: 18.1, 0.05: 7.87, 0.2: 0.0, 1.0: 0.0}
+SHIPPED_GUESSES_BITS = {0.01: 18.1, 0.05: 7.97, 0.2: 0.0, 1.0: 0.0}
 # What a file's figures rest on, by its `attack`. Release 0.2.0 recorded none.
 _CAVEATS = {
     "public": "",
-    "cohort": "The attack had no statistics of public ECG for these weights, so that is too high",
+    "cohort": "The attack had no statistics of public ECG for these weights, so that may be 100 times too high",
     None: "That came from an earlier, weaker attack and is far too high, so run galvanic key population again",
 }
 _OTHER_WEIGHTS = "That was measured with the shipped weights, so run galvanic key population for these"

@@ -76,7 +76,7 @@ def _fitted_to(embedding: WeightsFile, current: WeightsFile) -> WeightsFile | No
         if np.array_equal(_stored(file).get("embedding", ()), _hash_of(embedding)):
             return file
     log.warning(
-        "the guessing attack has no statistics of public ECG for %s, so it overstates the strength of keys",
+        "the guessing attack has no statistics of public ECG for %s, so its counts may be 100 times too high",
         embedding.path,
     )
     return None
