@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -91,7 +92,7 @@ def enrolled(data, variant, seed):
     return Keys(helpers, vectors, np.zeros(len(rows)), under_best_order(guesses))
 
 
-def scored(data, variant, wanted=lambda probe: True):
+def scored(data, variant, wanted=lambda probe: True, seeds=SEEDS):
     """The figures under each seed."""
     people, probes, _ = cohort(data)
     indices = {person: index for index, person in enumerate(people)}
@@ -99,7 +100,7 @@ def scored(data, variant, wanted=lambda probe: True):
     owners = np.array([probes[index].person for index in chosen])
     truth = np.array([indices.get(owner, len(indices)) for owner in owners])
     vectors = features(data, type(variant.scheme)())[1][chosen]
-    return [score_keys(variant.scheme, enrolled(data, variant, seed), vectors, truth, owners) for seed in SEEDS]
+    return [score_keys(variant.scheme, enrolled(data, variant, seed), vectors, truth, owners) for seed in seeds]
 
 
 def median(figures, name):
@@ -126,9 +127,9 @@ def cells(figures):
     }
 
 
-def table(heading, variants, all_data=DATA):
+def table(heading, variants, all_data=DATA, seeds=SEEDS):
     return pd.DataFrame(
-        {"data": "{}, `{}`".format(*data), heading: name, **cells(scored(data, variant))}
+        {"data": "{}, `{}`".format(*data), heading: name, **cells(scored(data, variant, seeds=seeds))}
         for data in all_data
         for name, variant in variants.items()
     )
@@ -136,6 +137,12 @@ def table(heading, variants, all_data=DATA):
 
 def default():
     return table("population", {"same device": Variant(), "shipped": Variant(shipped=True)})
+
+
+def headline():
+    """For other pages: the median guesses within a day, and the share of keys that come back on a later one."""
+    later = median(scored(HEARTPRINT, Variant()), "match")[0]
+    return {"guesses": count(median_bits(ECGID, Variant())), "later": f"{later:.0f}"}
 
 
 def other_schemes():
@@ -147,7 +154,11 @@ def other_schemes():
         "`iomba`": Variant(KEY_SCHEMES["iomba"]),
         "`na-iomba`": Variant(replace(Iomba(), assessment=Assessment(through=DENOISERS["unet"]))),
     }
-    return table("scheme", variants, (ECGID, HEARTPRINT)).drop(columns="over seeds")
+    file = Path(__file__).parents[1] / "tables" / "key_schemes.csv"
+    file.parent.mkdir(exist_ok=True)
+    found = table("scheme", variants, (ECGID, HEARTPRINT), SEEDS[:3]).replace("`", "", regex=True)
+    found.to_csv(file, index=False, lineterminator="\n")
+    return f"[{file.name}](tables/{file.name})"
 
 
 def heartprint():
@@ -167,16 +178,13 @@ def heartprint():
 
 def recovery_against_guesses():
     figure, (axes,) = panels(1, 1, 3.2)
-    names = []
     for data in (ECGID, HEARTPRINT):
-        for shipped in (False, True):
-            figures = [scored(data, Variant(Lattice(pct), shipped)) for pct in IMPOSTOR_PCTS]
-            points = [(2 ** median(each, "guesses_bits"), median(each, "match")[0]) for each in figures]
-            axes.plot(*zip(*points, strict=True), "o--" if shipped else "o-")
-            names.append(f"{data[0]}, {'shipped' if shipped else 'same device'}")
+        figures = [scored(data, Variant(Lattice(pct))) for pct in IMPOSTOR_PCTS]
+        points = [(2 ** median(each, "guesses_bits"), median(each, "match")[0]) for each in figures]
+        axes.plot(*zip(*points, strict=True), "o-")
     log_axis(axes, "x")
     axes.set(xlabel="Median guesses", ylabel="Owner gets the whole key, %", ylim=(0, 102))
-    legend(figure, axes.lines, names)
+    legend(figure, axes.lines, [", ".join(ECGID), ", ".join(HEARTPRINT)])
     return figure
 
 
@@ -214,15 +222,29 @@ def recorded(name):
 
 
 def several_days():
-    """Heartprint's people enrol with the first recording of one session, or of two, and come back in later sessions."""
+    """Heartprint's people enrol with one recording, or with one from the session before too, and come back later.
+
+    The population is fitted on single recordings of those with too few sessions, as `key population` would do it.
+    """
     scheme, people = Lattice(), [sessions for sessions in recorded("heartprint") if len(sessions) > 2]
+    others = [sessions[0][0] for sessions in recorded("heartprint") if len(sessions) <= 2]
+    population, known = scheme.population(others), scheme.vectors(others)
     probes = [scheme.vectors([rows for session in own[2:] for rows in session]) for own in people]
     owners, found = np.repeat(np.arange(len(people)), [len(own) for own in probes]), {"people": len(people)}
+
+    def figures(vectors, rng):
+        helpers = [scheme.helper_for(population, vector, rng) for vector in vectors]
+        guesses = [
+            guesses_needed(scheme, population, helper, np.vstack([known, np.delete(vectors, i, 0)]), vectors[i], rng)
+            for i, helper in enumerate(helpers)
+        ]
+        keys = Keys(helpers, vectors, np.zeros(len(vectors)), under_best_order(guesses))
+        return score_keys(scheme, keys, np.vstack(probes), owners, owners)
+
     for name, days in {"one": 1, "two": 2}.items():
-        rows = [np.concatenate([session[0] for session in own[2 - days : 2]]) for own in people]
-        keys = (enrol_keys(scheme, [[[]]] * len(rows), np.random.default_rng(seed), rows=rows) for seed in SEEDS)
-        figures = [score_keys(scheme, each, np.vstack(probes), owners, owners) for each in keys]
-        found |= {name: f"{median(figures, 'match')[0]:.0f}", f"{name}-guesses": count(median(figures, "guesses_bits"))}
+        vectors = scheme.vectors([np.concatenate([session[0] for session in own[2 - days : 2]]) for own in people])
+        seeds = [figures(vectors, np.random.default_rng(seed)) for seed in SEEDS]
+        found |= {name: f"{median(seeds, 'match')[0]:.0f}", f"{name}-guesses": count(median(seeds, "guesses_bits"))}
     return found
 
 
@@ -246,14 +268,14 @@ def several_files():
     people = {index: scheme.vectors(own[:3]) for index, own in enumerate(records) if len(own) > 2}
     population = fit_population(np.delete(everyone, list(people), 0), scheme.population([]))
 
-    def row(files, scores_under):
+    def shares(name, scores_under):
         """Scores are (person, guess): everyone's further files under the right PIN, then their own under wrong ones."""
-        shares = []
-        for scores in (np.array(scores_under(np.random.default_rng(seed))) for seed in SEEDS):
-            right, (others, wrong) = scores.diagonal(), np.hsplit(scores, [len(scores)])
-            shares.append([np.mean(right > wrong.max(axis=1)), np.mean(right >= others.max(axis=1))])
-        found, linked = (f"{100 * share:.0f}" for share in np.median(shares, axis=0))
-        return {"files": files, "people": len(scores), "PIN found, %": found, "linked, %": linked}
+        scores = np.array(scores_under(np.random.default_rng(1)))
+        right, (others, wrong) = scores.diagonal(), np.hsplit(scores, [len(scores)])
+        found, linked = (
+            f"{100 * np.mean(won):.0f}" for won in (right > wrong.max(axis=1), right >= others.max(axis=1))
+        )
+        return {name: found, f"{name}-linked": linked, f"{name}-people": len(scores)}
 
     def by_offsets(rng):
         (_, probes, beats), shipped = cohort(ECGID), first.population([])
@@ -277,10 +299,5 @@ def several_files():
             scores.append(linkage_evidence_bits(one, groups, np.delete(everyone, index, 0), rng))
         return scores
 
-    searches = {
-        "version 2, three of one recording": [0, 0, 0],
-        "version 2 or 3, two recordings": [0, 1],
-        "version 2 or 3, three recordings": [0, 1, 2],
-    }
-    rows = [row(name, functools.partial(by_search, chosen)) for name, chosen in searches.items()]
-    return pd.DataFrame([row("version 1, two recordings", by_offsets), *rows])
+    same, three = (functools.partial(by_search, recordings) for recordings in ([0, 0, 0], [0, 1, 2]))
+    return shares("first", by_offsets) | shares("same", same) | shares("three", three)

@@ -15,7 +15,7 @@ from galvanic.pipeline.keys.lattice import ROUNDING
 from galvanic.pipeline.keys.protocol import Arrays
 from galvanic.pipeline.legacy.lattice import OFFSET_STEPS
 
-_LISTED, _CANDIDATES = 10_000, 2000
+_LISTED, _CANDIDATES = 5000, 1000
 _ADDED_VARIANCES = np.array([0, 0.01, 0.03])  # in cells: for one recording used twice, and for two
 
 
@@ -38,11 +38,11 @@ def linkage_evidence_bits(
     likeliest = firsts[np.argsort(-log_odds[firsts])[:_CANDIDATES]]
     odds = np.exp(log_odds[likeliest] - log_odds.max())
     shares = odds / max(shares.sum(), odds.sum())
-    vectors = points[likeliest] @ np.linalg.pinv(one["projection"])
+    points, unproject = points[likeliest], np.linalg.pinv(one["projection"])
     variances = (2 * ROUNDING + _ADDED_VARIANCES)[:, None]  # each helper rounds to half a cell
 
     def fits(other: Arrays) -> Array:
-        errors = vectors @ other["projection"] - e8.points_at(other["offset"])
+        errors = points @ (unproject @ other["projection"]) - e8.points_at(other["offset"])
         squares = np.sum((errors - e8.nearest(errors)) ** 2, axis=1)
         return np.mean(np.exp(-squares / (2 * variances)) / (2 * np.pi * variances) ** (points.shape[1] / 2), axis=0)
 
