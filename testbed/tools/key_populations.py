@@ -29,7 +29,7 @@ IMPOSTOR_PCTS = (0.01, 0.05, 0.2, 1.0)  # at which a population's keys are attac
 _FEWEST_PEOPLE = 20
 _SEEDS = (1, 2, 3)
 # The median over seeds on the database where the shipped population is weakest. docs/figures/keys.py checks them.
-SHIPPED_GUESSES_BITS = {0.01: 18.1, 0.05: 7.97, 0.2: 0.0, 1.0: 0.0}
+SHIPPED_GUESSES_BITS = {0.01: 17.7, 0.05: 7.95, 0.2: 0.0, 1.0: 0.0}
 # What a file's figures rest on, by its `attack`. Release 0.2.0 recorded none.
 _CAVEATS = {
     "public": "",
