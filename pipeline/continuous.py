@@ -1,6 +1,6 @@
 """Continuous authentication: a streaming beat detector, and a gallery's own decision on a sliding window of beats.
 
-Everything is causal. The constants were set on the development data that docs/live.md names.
+Everything is causal. The constants were set on the development data that docs/authentication.md names.
 """
 
 from collections import deque

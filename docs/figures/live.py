@@ -1,4 +1,4 @@
-"""The figures of docs/live.md."""
+"""Continuous authentication of real streams, as they were recorded, with no link."""
 
 import functools
 import time
