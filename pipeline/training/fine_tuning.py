@@ -20,7 +20,7 @@ from ..noise.artifacts import NOISE_RATE_HZ, NoiseBank, add_noise, recorded_nois
 from ..noise.model import modelled_noise
 from ..receiver import Receiver
 from ..scoring.metrics import ecg_snrs_db
-from ..weights import current_weights, trained_on, using_weights
+from ..weights import SHIPPED, current_weights, trained_on, using_weights
 from . import DEFAULT_STEPS, FINE_TUNING_STEPS, minutes_since, save_weights
 from .beat_corpus import RATE_HZ, beat_corpus
 from .comparison import Comparison, identification_changes, identification_scores, mean_of, paired_change
@@ -32,6 +32,7 @@ from .sessions import LONGEST_S, Person, folds_of, in_halves, people_by_session,
 log = logging.getLogger("galvanic")
 _FOLDS, _FEWEST_PEOPLE = 3, 4
 _SHORTEST_CLEAN_S = 8.0  # a shorter recording would have to be stretched to fill the denoiser's window
+_CLEAN_ABOVE_DB = 12.0
 _TRAINING_NOISE_SHARE = 0.75
 _TEST_WINDOWS = 6  # of each held-out person
 
@@ -132,11 +133,20 @@ def _denoiser(
     people = list(dict.fromkeys(recording.person for recording in clean))
     _check_enough(len(people), 2, "a denoiser")
     held_out, (training_noise, test_noise) = folds_of(people, _FOLDS, rng)[0], _noise_banks(noise)
+    tests = [_windows([r.ecg for r in clean if r.person == person]) for person in held_out]
+    protocol = f"{len(held_out)} of {len(people)} people were held out of training, as was the noise added to them."
+    if (clean_db := _clean_snr_db(tests)) < _CLEAN_ABOVE_DB:
+        log.warning(
+            "the ECG is not clean: the shipped unet puts its own SNR at %.0f dB. The denoiser will learn to keep that "
+            "noise. Give ECG that was recorded at rest, without hum",
+            clean_db,
+        )
+        protocol += " Their ECG is not clean, so a gain may only mean that more of its own noise is kept."
+
     start = None if from_scratch else load_weights(current_weights(name).path, new_network(name))
     sources = _sources([r for r in clean if r.person not in held_out], NETWORK_RATES_HZ[name])
     arrays = stored_arrays(fit_denoiser(name, sources, training_noise, steps, rng, start))
 
-    tests = [_windows([r.ecg for r in clean if r.person == person]) for person in held_out]
     own = {"your noise at 0 dB": (OWN_NOISE, 0), "your noise at 12 dB": (OWN_NOISE, 12)} if noise else {}
     changes = []
     for label, (kind, snr_db) in (own | {"mixed artifacts at 6 dB": ("mixed", 6), "no noise": ("none", 0)}).items():
@@ -144,10 +154,13 @@ def _denoiser(
         before = _snr_totals(name, tests, noisy)
         with _trying(name, arrays):
             changes.append(paired_change(f"ECG SNR dB, {label}", mean_of, before, _snr_totals(name, tests, noisy)))
-    protocol = f"{len(held_out)} of {len(people)} people were held out of training, as was the noise added to them."
-    return _Trained(
-        arrays, [person for person in people if person not in held_out], Comparison(changes, held_out, protocol)
-    )
+    seen = [person for person in people if person not in held_out]
+    return _Trained(arrays, seen, Comparison(changes, held_out, protocol))
+
+
+def _clean_snr_db(people: Sequence[Sequence[Ecg]]) -> float:
+    with using_weights(SHIPPED):
+        return mean_of(_snr_totals("unet", people, people).sum(axis=0))
 
 
 def _noise_banks(own: Sequence[Ecg]) -> tuple[NoiseBank, NoiseBank]:

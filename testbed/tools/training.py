@@ -35,6 +35,10 @@ log = logging.getLogger("galvanic")
 Data = PathLike | Sequence[Recording]
 _SHORTEST_NOISE_S = 10.0
 _BEATING_BPM = 40  # with more beats than this, a recording of noise probably holds an ECG
+_ROUGH_STATISTICS = (
+    "for an embedding trained from scratch they are only rough, and several times as many impostors may pass. To fit "
+    "them to the public databases, run galvanic train population background --out {out}"
+)
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,8 @@ def train(
             if has_new_networks and current_embedder().generation == GENERATION:
                 carry_statistics_over(draft)
                 log.info("the key's population and the threshold were made again for the new weights")
+                if name == "embedding" and start is None:
+                    log.warning("%s", _ROUGH_STATISTICS.format(out=out))
         _publish(draft, out, keeps_earlier=has_new_networks and has_embedding_networks(out))
     return Training(out / f"{name}.safetensors", comparison)
 

@@ -104,6 +104,14 @@ def test_weights_from_scratch_saw_only_those_who_were_not_held_out(name, tmp_pat
         assert trained_on(name) == PEOPLE - set(found.comparison.held_out) != PEOPLE
 
 
+@pytest.mark.usefixtures("without_statistics")
+@pytest.mark.parametrize("hum", [0, 1])
+def test_targets_that_are_not_clean_are_named_as_such(hum, tmp_path):
+    mains = hum * ECG.samples.std() * np.sin(2 * np.pi * 50 * np.arange(len(ECG.samples)) / 360)
+    data = [replace(r, ecg=r.ecg.with_samples(r.ecg.samples + mains)) for r in COHORT[::9]]
+    assert ("not clean" in train("unet", tmp_path, data=data, start="shipped", steps=1).text()) == bool(hum)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
