@@ -1,5 +1,4 @@
 """The figures of docs/results.md."""
 
 from experiments import *  # noqa: F403
-from galleries import *  # noqa: F403
 from recognition import *  # noqa: F403
