@@ -14,14 +14,15 @@ from galvanic.pipeline.scoring.scores import Scores
 from galvanic.pipeline.verification import Probe
 from galvanic.testbed.experiment.sweeps import one_point
 from galvanic.testbed.tools.gallery.gallery import Gallery
+from galvanic.testbed.tools.gallery.templates import with_learned
 from galvanic.testbed.tools.recordings import NoHeartbeat
 
 recordings_of = functools.cache(load_database)
 
 
 @functools.cache
-def empty_gallery(identifier="embedding"):
-    return Gallery(one_point(None, {"receiver.identifier": identifier}))
+def empty_gallery():
+    return Gallery(one_point(None, {}))
 
 
 @functools.cache
@@ -34,8 +35,8 @@ def template_of(recording):
 
 
 @functools.cache
-def probe_of(recording, receiver):
-    return template_of(recording) and Probe.of(template_of(recording).beats, receiver)
+def probe_of(recording):
+    return template_of(recording) and Probe.of(template_of(recording).beats, empty_gallery().receiver)
 
 
 @functools.cache
@@ -49,13 +50,13 @@ def by_person(database, protocol):
     ]
 
 
-def gallery_of(recordings, names, identifier="embedding"):
+def gallery_of(recordings, names):
     people = {name: list(filter(None, map(template_of, recordings[name]))) for name in names}
-    return replace(empty_gallery(identifier), people={name: own for name, own in people.items() if own})
+    return replace(empty_gallery(), people={name: own for name, own in people.items() if own})
 
 
 def scores_of(gallery, recording):
-    probe = probe_of(recording, empty_gallery(gallery.settings.receiver.identifier).receiver)
+    probe = probe_of(recording)
     return dict(zip(gallery.names, gallery.verifier.scores(probe), strict=True)) if probe else {}
 
 
@@ -73,11 +74,11 @@ def is_blind(person):
     return int(person.rpartition("/")[2]) >= 100
 
 
-def errors(database, protocol, galleries, identifier="embedding"):
+def errors(database, protocol, galleries):
     enrolling, probing = by_person(database, protocol)
     genuine, impostors, vouched = [], [], []
     for names in galleries:
-        gallery = gallery_of(enrolling, names, identifier)
+        gallery = gallery_of(enrolling, names)
         genuine += [(name not in accepted_as(gallery, r), name) for name in names for r in probing[name]]
         claims = [r for name, own in probing.items() if name not in names for r in own]
         impostors += [(len(accepted_as(gallery, r)), len(names), r.person, r.name) for r in claims]
@@ -111,44 +112,28 @@ def thresholds():
     return pd.DataFrame(rows)
 
 
-def other_identifiers():
-    """A gallery of 24 of ecgiddb's people, and the first eight of them each alone."""
-    data = "ecgiddb", "next-record"
-    people = list(by_person(*data)[0])[:72:3]
-    return pd.DataFrame(
-        {"identifier": f"`{name}`", "gallery of": len(galleries[0]), **errors(*data, galleries, name)}
-        for name in ("cnn", "forest-wavelet", "ecoil")
-        for galleries in ([people], [[person] for person in people[:8]])
-    )
-
-
 def several_days():
-    """The last day of those with three or more. Everyone else is enrolled too."""
+    """The last day of Heartprint's people who have three or more. Everyone else is enrolled too."""
+    earlier, last = by_person("heartprint", "last-day")
+    first = {name: [r for r in own if r.date == own[0].date] for name, own in earlier.items()}
+    probes = [r for name, own in last.items() if len(first[name]) < len(earlier[name]) for r in own]
+    owners = np.array([recording.person for recording in probes])
+    start = updated = gallery_of(first, first)
+    for name in dict.fromkeys(owners.tolist()):
+        for template in filter(None, map(template_of, earlier[name][len(first[name]) :])):
+            # Only enrolled recordings judge an update, so the first gallery can judge them all.
+            if start.updated_with(name, template, None) and (own := with_learned(updated.people[name], template)):
+                updated = updated.with_person(name, own)
     rows = []
-    for database in ("heartprint", "ecgiddb"):
-        earlier, last = by_person(database, "last-day")
-        first = {name: [r for r in own if r.date == own[0].date] for name, own in earlier.items()}
-        probes = [r for name, own in last.items() if len(first[name]) < len(earlier[name]) for r in own]
-        owners = np.array([recording.person for recording in probes])
-        # Each person updates a gallery of their own, in which everyone else is as they were enrolled.
-        start, learned = gallery_of(first, first), {}
-        for name in dict.fromkeys(owners):
-            updated = start
-            for template in filter(None, map(template_of, earlier[name][len(first[name]) :])):
-                updated = updated.updated_with(name, template, None) or updated
-            learned[name] = updated.people[name]
-        for label, gallery in (
-            ("the first day", start),
-            ("the first day, and `--update` on those between", replace(start, people={**start.people, **learned})),
-            ("all days before the last", gallery_of(earlier, earlier)),
-        ):
-            values = np.array([list(scores_of(gallery, r).values()) or [-np.inf] * len(gallery.names) for r in probes])
-            scores = Scores(values, np.array([gallery.names.index(owner) for owner in owners]), owners)
-            figures = bracketed(scores.rank1()), f"{scores.eer().pct:.2f}"
-            rows.append(
-                [database, len(set(owners)), label, *figures, bracketed(scores.false_rejects(gallery.threshold))]
-            )
-    return pd.DataFrame(rows, columns=["data", "people", "enrolled on", "rank-1 %", "EER %", "false rejects %"])
+    for label, gallery in (
+        ("the first day", start),
+        ("that, and `--update` between", updated),
+        ("all earlier days", gallery_of(earlier, earlier)),
+    ):
+        values = np.array([list(scores_of(gallery, r).values()) or [-np.inf] * len(gallery.names) for r in probes])
+        scores = Scores(values, np.array([gallery.names.index(owner) for owner in owners]), owners)
+        rows.append([label, bracketed(scores.rank1()), bracketed(scores.false_rejects(gallery.threshold))])
+    return pd.DataFrame(rows, columns=["enrolled on", "rank-1 %", "false rejects %"])
 
 
 def update_risk():
@@ -172,8 +157,6 @@ def update_risk():
     return {
         "pairs": f"{table.pair.nunique():,}",
         "got_in": once_in.pair.nunique(),
-        "before": f"{100 * table.before.mean():.2f}",
-        "after": f"{100 * table.after.mean():.2f}",
         "in_before": f"{100 * once_in.before.mean():.0f}",
         "in_after": f"{100 * once_in.after.mean():.0f}",
     }
