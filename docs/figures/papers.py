@@ -1,38 +1,53 @@
 """The figures of docs/papers.md, and the full tables in docs/papers/.
 
-A finished reproduction is kept in the cache until the code changes, so that a repeat goes on where this one stopped.
+A finished table is kept in the cache until the code changes, so that a repeat goes on where this one stopped.
 """
 
 import re
 import tempfile
 import time
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from galvanic.testbed import reproduce
+from galvanic.testbed.papers.reproduction import parts_of
 from galvanic.testbed.point.cache import cached
 from galvanic.testbed.results.tables import Table
 
-FULL_TABLES = Path(__file__).parents[1] / "papers"
+DOCS = Path(__file__).parents[1]
+SHOW_REAL_ECG = {("ferst", "figure-7"), ("ferst", "images")}  # so these plots stay out of the repository
 
 
-def reproduced(paper):
-    """The paper's tables by name, and the minutes of one core that they took."""
+def made(paper, part):
+    started = time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        tables = [asdict(table) for table in reproduce(paper, folder, table=part, jobs=1)]
+        plots = [path.read_text("utf-8") for path in Path(folder).glob("*.svg")]
+    return {}, {"tables": tables, "plots": plots, "minutes": (time.process_time() - started) / 60}
 
-    def compute():
-        started = time.process_time()
-        with tempfile.TemporaryDirectory() as folder:
-            tables = [asdict(table) for table in reproduce(paper, folder)]
-        return {}, {"tables": tables, "minutes": (time.process_time() - started) / 60}
 
-    _, facts = cached("paper", paper, compute)
-    tables = [Table(**table) for table in facts["tables"]]
-    head = f"# The tables of `galvanic reproduce {paper}`\n\nGenerated. See [Papers](../papers.md).\n"
-    FULL_TABLES.mkdir(exist_ok=True)
-    (FULL_TABLES / f"{paper}.md").write_text("\n".join([head, *(table.markdown() for table in tables)]), "utf-8")
-    return {table.name: table for table in tables}, facts["minutes"]
+def reproduced(paper, first=()):
+    """The paper's tables by name, and the minutes of one core that each took. Those in `first` are timed alone."""
+    parts = parts_of(paper)
+    facts = {part: cached("page", [paper, part], partial(made, paper, part))[1] for part in (*first, *parts)}
+    minutes = {part: own["minutes"] for part, own in facts.items()}
+    times = [[part, f"{own:.1f}"] for part, own in minutes.items()]
+    title = "Minutes of one core, in this order. Each reuses the work of those above it"
+    sections = [f"# The tables of `galvanic reproduce {paper}`\n\nGenerated. See [Papers](../papers.md).\n"]
+    tables = {}
+    for part in parts:
+        for table in facts[part]["tables"]:
+            tables[part] = Table(**table)
+            sections.append(tables[part].markdown())
+        for plot in facts[part]["plots"] if (paper, part) not in SHOW_REAL_ECG else ():
+            (DOCS / "plots" / f"{paper}.{part}.svg").write_text(plot, "utf-8")
+            sections.append(f"![{paper}, {part}](../plots/{paper}.{part}.svg)\n")
+    sections.append(Table("times", title, ["--table", "Minutes"], times).markdown())
+    (DOCS / "papers" / f"{paper}.md").write_text("\n".join(sections), "utf-8")
+    return tables, minutes
 
 
 def frame(table):

@@ -14,7 +14,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, ClassVar
+from typing import IO, TYPE_CHECKING, ClassVar
 
 import numpy as np
 import scipy
@@ -34,8 +34,7 @@ if TYPE_CHECKING:
 _SIDES = range(8, 513)  # pixels. A beat has 96 samples, so a larger image would show no more
 _IMAGES = 600  # of each person. Where they have fewer beats, those repeat with other noise
 _BATCH, _LEARNING_RATE, _MOMENTUM, _WEIGHT_DECAY = 32, 0.1, 0.9, 5e-4
-_DENOISED_PIXELS, _TRAINED_PIXELS = 2**17, 2**21  # at once, which bounds the networks' memory
-_SPOOL_BYTES = 2**27  # training images beyond these wait in a temporary file
+_DENOISED_PIXELS, _TRAINED_PIXELS = 2**17, 2**20  # at once, which bounds the networks' memory
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,8 @@ class ImageCnn:
         from .image_networks import image_classifier
 
         with_noise = TrainingNoise(modelled_noise(0))
-        with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool, seeded(rng):
+        # Denoising is too slow to repeat in each epoch, and its images may not fit in memory, so they wait in a file.
+        with tempfile.TemporaryFile() as spool, seeded(rng):
             for rows in track(people, "denoising the beats' images", len(people)):
                 for images in self.denoised(with_noise(rows[np.arange(_IMAGES) * len(rows) // _IMAGES], rng)):
                     spool.write(np.rint(255 * images).astype(np.uint8).tobytes())
@@ -94,9 +94,7 @@ class ImageCnn:
         for start in range(0, len(rows), count):
             yield infer(network, drawn(rows[start : start + count], self.height, self.width)).clip(0, 1)
 
-    def _train(
-        self, network: "nn.Module", spool: tempfile.SpooledTemporaryFile[bytes], count: int, rng: np.random.Generator
-    ) -> None:
+    def _train(self, network: "nn.Module", spool: IO[bytes], count: int, rng: np.random.Generator) -> None:
         """SGD with momentum on the cross-entropy, with a learning rate that falls linearly to zero."""
         import torch
 
@@ -107,11 +105,12 @@ class ImageCnn:
             return np.frombuffer(spool.read(self.height * self.width), np.uint8).reshape(self.height, self.width)
 
         optimizer = torch.optim.SGD(network.parameters(), _LEARNING_RATE, _MOMENTUM, weight_decay=_WEIGHT_DECAY)
-        per_epoch = math.ceil(count / min(_BATCH, self._fitting_in(_TRAINED_PIXELS)))
+        size = min(_BATCH, self._fitting_in(_TRAINED_PIXELS))  # of a batch. The learning rate is scaled with it
+        per_epoch = math.ceil(count / size)
         steps = self.epochs * per_epoch
         batches = (batch for _ in range(self.epochs) for batch in np.array_split(rng.permutation(count), per_epoch))
         for step, batch in enumerate(track(batches, "training the CNN", steps)):
-            optimizer.param_groups[0]["lr"] = _LEARNING_RATE * (1 - step / steps)
+            optimizer.param_groups[0]["lr"] = _LEARNING_RATE * size / _BATCH * (1 - step / steps)
             optimizer.zero_grad()
             logits = network(tensor(np.array([image(index) for index in batch.tolist()])) / 255)
             torch.nn.functional.cross_entropy(logits, torch.tensor(batch // _IMAGES)).backward()

@@ -14,7 +14,7 @@ from ...pipeline.identifiers.protocol import Scorer
 from ...pipeline.scoring.intervals import rate
 from ...pipeline.scoring.scores import Scores
 
-TRIAL_SETTINGS = ("seed", "data.people", "data.base_url", "receiver.detector", "options")
+TRIAL_SETTINGS = ("seed", "data.people", "data.base_url", "receiver.detector")
 """The settings that a paper without a channel reads."""
 FOUND_ON_PROBES = "found by trials on the probes, so it is optimistic, and no default follows it"
 

@@ -216,7 +216,7 @@ def _part(
         "receiver.keys": "none",
     }
     defaults = {"data.source": ["mitdb", "qtdb"], "noise.kind": "bw", **_ON_SAMPLES}
-    return Part(make, ("seed", "data", *SENDING, *receiver, "options"), {**always, **fixed}, defaults, is_optional)
+    return Part(make, ("seed", "data", *SENDING, *receiver), {**always, **fixed}, defaults, is_optional)
 
 
 PARTS = {

@@ -17,6 +17,7 @@ from .. import parallel
 from ..experiment.checking import label
 from ..experiment.sweeps import SETTINGS_VERSION, Experiment, Source, load_experiment
 from ..experiment.unused import is_within, without_effect
+from ..plugins.methods import KINDS
 from ..results.report.style import rendered, styled
 from ..results.tables import Table, write_output
 from ..runs.workers import cores_worth_using
@@ -58,7 +59,9 @@ def workspaces_for(
     for name, part in parts.items():
         defaults = {key: value for key, value in part.defaults.items() if key not in experiment.given}
         workspace = Workspace(source, {**defaults, **changes, **part.fixed}, weights)
-        read = [key for key in experiment.given if is_within(key, part.uses) and not is_within(key, part.fixed)]
+        methods = [one for one in workspace.settings.named_methods if is_within(KINDS[one.kind].setting, part.uses)]
+        uses = [*part.uses, *(f"options.{method.name}" for method in methods)]
+        read = [key for key in experiment.given if is_within(key.lower(), uses) and not is_within(key, part.fixed)]
         idle = without_effect(read, [workspace.settings])
         used = [key for key in read if key not in idle]
         workspaces[name] = replace(workspace, departures=_departures(experiment, used))

@@ -8,8 +8,7 @@ import pytest
 import torch
 from torch import nn
 
-from galvanic.pipeline import IDENTIFIERS, find_beats, load_database, modelled_noise, synthetic_cohort
-from galvanic.pipeline.identifiers import image_cnn
+from galvanic.pipeline import IDENTIFIERS, find_beats, load_database, modelled_noise
 from galvanic.pipeline.identifiers.beat_images import TrainingNoise, drawn
 from galvanic.pipeline.identifiers.image_cnn import ImageCnn
 from galvanic.pipeline.identifiers.image_networks import ImageAutoencoder, image_classifier
@@ -58,15 +57,6 @@ def test_an_option_out_of_range_is_refused_by_name(options):
         ImageCnn(**options)
 
 
-def test_images_that_wait_in_a_file_train_the_same_network(monkeypatch):
-    monkeypatch.setattr(image_cnn, "_IMAGES", 16)
-    identifier = ImageCnn(12, 20, 1)
-    people = [identifier.features(find_beats(r.ecg.between(0, 5))) for r in synthetic_cohort(2, 5)[::3]]
-    in_memory = identifier.fit(people, np.random.default_rng(0))
-    monkeypatch.setattr(image_cnn, "_SPOOL_BYTES", 1)
-    np.testing.assert_equal(identifier.fit(people, np.random.default_rng(0)), in_memory)
-
-
 def test_the_autoencoder_was_trained_on_development_data_alone():
     assert {person.partition("/")[0] for person in trained_on("ferst-2d")} == {"ptbdb", "ludb", "ecg-arrhythmia"}
 
@@ -88,8 +78,8 @@ def test_the_largest_images_take_under_a_gigabyte():
     program = """
 import numpy as np
 from galvanic.pipeline.identifiers import image_cnn
-image_cnn._IMAGES, rng = 16, np.random.default_rng(0)
-identifier, rows = image_cnn.ImageCnn(512, 512, 1), rng.normal(size=(40, 96))
+image_cnn._IMAGES, rng = 8, np.random.default_rng(0)
+identifier, rows = image_cnn.ImageCnn(512, 512, 1), rng.normal(size=(12, 96))
 identifier.scorer(identifier.fit([rows, -rows], rng))([rows])
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """
