@@ -5,8 +5,8 @@ layers with ReLU, trained by SGD on the denoised images of noisy beats. The pape
 how a beat is drawn, the layers' widths and strides, the CNN's batch norm, the noise levels, and SGD's settings.
 
 Departures: by default an image is 48 by 80 and not 144 by 224, and training takes 12 epochs and not 100. An epoch
-has a fixed number of images of each person. One shipped autoencoder serves every size, and has seen no one who is
-enrolled. A probe's score is the mean of its beats' log probabilities.
+has a fixed number of images of each person. One shipped autoencoder serves every size, and enrolment does not train
+it. A probe's score is the mean of its beats' log probabilities.
 """
 
 import math

@@ -39,7 +39,7 @@ _PAPERS_SIZE = {"options.ferst-2d.height": 144, "options.ferst-2d.width": 224}
 _COLUMNS = ("Every beat", "Usual beats", "Later")
 _LEGEND = (
     f"Every beat and usual beats are under random-beats. A usual beat correlates above {USUAL} with the median beat of "
-    "its minute, as received."
+    f"its minute, as received. Scoring only those is a reading that was {FOUND_ON_PROBES}."
 )
 
 
@@ -109,8 +109,8 @@ def _readings_table(workspace: Workspace) -> Iterator[Table]:
         [[*row, _CASES[row[0]][1], *_cells(*own)] for row, *own in zip(rows, singles, laters, strict=True)],
         labels=2,
         caption=f"{_LEGEND} With wander that leaves out {100 * np.mean(~single.usual):.1f} % of beats, counting the "
-        f"{100 * np.mean(np.isinf(single.ranks)):.1f} % that the receiver does not find. Each of the two readings, "
-        f"the kept amplitude and the usual beats, was {FOUND_ON_PROBES}.",
+        f"{100 * np.mean(np.isinf(single.ranks)):.1f} % that the receiver does not find. Keeping the amplitude "
+        "was found in the same way.",
     )
 
 
@@ -149,8 +149,8 @@ def _test_records_table(workspace: Workspace) -> Iterator[Table]:
         ["Case", "Paper", *_COLUMNS],
         [["wander", _CASES["wander"][1], *_cells(single, later)]],
         caption="The paper names no cohort, and these are the records of qtdb on which its denoiser seems to have been "
-        f"scored. This reading was {FOUND_ON_PROBES}. The network is trained on these people alone. "
-        f"{_chain(workspace)} {_LEGEND}",
+        f"scored. The network is trained on these people alone. {_chain(workspace)} {_LEGEND} This cohort was found "
+        "in the same way.",
     )
 
 

@@ -86,9 +86,9 @@ def _length_table(name: str, workspace: Workspace) -> Iterator[Table]:
         caption=f"Means over {SEEDS} enrolments. This many people can show at most {figures['most_bits']:.1f} "
         f"effective bits. {_RELIABILITY} NA-IOMBA expects {cell_text(key.assess_noise)} noise at "
         f"{key.assess_snr_db:g} dB. A person's own spread is that of their single beats, or of {key.window_s:g} s "
-        "means. The paper describes the autocorrelation both over a window and over one whole cycle. Only keys with a "
-        "correlation limit, as in runs, are attacked: Guessed is at the first try, and Guesses is log2 of the "
-        f"median. Such a limit takes {_FEWEST_TO_THIN} people or more.{way.remark}",
+        f"means, a reading that was {FOUND_ON_PROBES}. The paper describes the autocorrelation both over a window and "
+        "over one whole cycle. Only keys with a correlation limit, as in runs, are attacked: Guessed is at the first "
+        f"try, and Guesses is log2 of the median. Such a limit takes {_FEWEST_TO_THIN} people or more.{way.remark}",
     )
 
 

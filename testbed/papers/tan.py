@@ -19,7 +19,7 @@ from ...pipeline.identifiers.forest_wavelet import ForestWavelet, averaged, with
 from ...pipeline.scoring.metrics import matched_beats
 from ..results.report.style import legend, panels
 from ..results.tables import Table
-from .common import TRIAL_SETTINGS, Trial, accuracy_text, over_seeds, owners_ranks
+from .common import FOUND_ON_PROBES, TRIAL_SETTINGS, Trial, accuracy_text, over_seeds, owners_ranks
 from .workspace import Part, Plot, Workspace
 
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
@@ -71,7 +71,7 @@ def _accuracy_table(name: str, title: str, methods: Mapping[str, Any], workspace
         ],
         labels=2,
         caption=f"{_PROTOCOL} Sliding means share beats between training and test, and are the first {_MOST_SLIDING} "
-        "of each record. Apart in time is later, or next-record for ecgiddb.",
+        f"of each record. That reading was {FOUND_ON_PROBES}. Apart in time is later, or next-record for ecgiddb.",
     )
 
 
