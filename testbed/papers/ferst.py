@@ -32,7 +32,9 @@ _CASES: dict[str, tuple[dict[str, Any], str]] = {
 _PROTOCOLS = ("random-beats", "later")
 _COHORTS = (2, 5, 10, 14, 20, 50, 100)
 _FEW_PEOPLE = 10  # on whom the paper's own size of image can be trained in minutes
-_ON_SAMPLES = {"receiver.denoiser": "ferst", "receiver.identifier": "cnn", "data.enrolment": "link"}
+_ON_SAMPLES = {"receiver.denoiser": "ferst", "receiver.identifier": "cnn"}
+# The paper trains its CNN on denoised noisy ECG, where a run, and with it Tables III and IV, enrols directly.
+_TRAINED_ON_NOISE = {"data.enrolment": "link"}
 # The autoencoder of ferst-2d is its denoiser, and its training adds its own noise.
 _ON_IMAGES = {"receiver.denoiser": "none", "receiver.identifier": "ferst-2d", "data.enrolment": "direct"}
 _PAPERS_SIZE = {"options.ferst-2d.height": 144, "options.ferst-2d.width": 224}
@@ -115,29 +117,31 @@ def _readings_table(workspace: Workspace) -> Iterator[Table]:
 
 
 def _cohort_size(workspace: Workspace) -> Iterator[Table | Plot]:
-    single, later = _with_wander(workspace)
+    single = next(_with_wander(workspace))
     usual = single._replace(ranks=single.ranks[single.usual], truth=single.truth[single.usual])
-    everyone = min(len(single.seen), len(later.seen))
+    everyone = len(single.seen)
     sizes = [*(size for size in _COHORTS if size < everyone), everyone]
-    title = f"FERST's accuracy against the size of the cohort, drawn from {_cohort(workspace, single)}"
+    title = (
+        f"FERST's accuracy under random-beats against the size of the cohort, drawn from {_cohort(workspace, single)}"
+    )
     yield Table(
         "cohort-size",
         f"{title}, in %",
-        ["People", *_COLUMNS],
-        [[str(n), *(accuracy_text(own.expected_hits(n), own.truth) for own in (single, usual, later))] for n in sizes],
+        ["People", *_COLUMNS[:2]],
+        [[str(n), *(accuracy_text(own.expected_hits(n), own.truth) for own in (single, usual))] for n in sizes],
         caption="The case is wander, for which the paper has 99.7 % and names no number of people. Each figure is the "
         "mean over all cohorts of that size, which follows from the owner's rank among everyone. The network is that "
-        f"of the whole cohort, and is not trained again for a smaller one. {_LEGEND}",
+        f"of the whole cohort, and is not trained again for a smaller one. {_chain(workspace)} {_LEGEND}",
     )
     figure, (axes,) = panels(1, 1, 3.4)
     lines = []
-    for own in (single, usual, later):
+    for own in (single, usual):
         lines += axes.plot(sizes, [rate(own.expected_hits(n), 1, own.truth).pct for n in sizes], "o-")
     lines.append(axes.axhline(float(_CASES["wander"][1]), color="black", linestyle="--"))
     axes.set(xscale="log", xlabel="People enrolled", ylabel="Accuracy (%)")
     axes.set_xticks(sizes, map(str, sizes))
     axes.minorticks_off()
-    legend(figure, lines, [*map(str.lower, _COLUMNS), "the paper"])
+    legend(figure, lines, ["every beat", "usual beats", "the paper"])
     yield Plot("cohort-size", title, figure)
 
 
@@ -156,11 +160,9 @@ def _test_records_table(workspace: Workspace) -> Iterator[Table]:
 
 def _images_table(name: str, in_full: bool, workspace: Workspace) -> Iterator[Table]:
     few = workspace.changed({"data.people": workspace.settings.data.people or _FEW_PEOPLE})
-    rows = [_networks_row(few.changed(_ON_SAMPLES)), _networks_row(few)]
+    rows = [_networks_row(few.changed(_ON_SAMPLES | _TRAINED_ON_NOISE)), _networks_row(few)]
     if in_full:
-        rows.append(_networks_row(few.changed(_PAPERS_SIZE)))
-    if in_full and not workspace.settings.data.people:
-        rows += [_networks_row(workspace.changed(_ON_SAMPLES)), _networks_row(workspace, with_later=False)]
+        rows.append(_networks_row(few.changed(_PAPERS_SIZE), with_later=False))
     yield Table(
         name,
         "FERST on samples and on images: accuracy in %, simulated body",
@@ -168,8 +170,8 @@ def _images_table(name: str, in_full: bool, workspace: Workspace) -> Iterator[Ta
         rows,
         labels=2,
         caption="The case is wander, for which the paper has 99.7 %. The 1-D networks are the ferst denoiser and cnn, "
-        "as in Table III. ferst-2d has no denoiser but its own autoencoder, and is enrolled directly, since its "
-        f"training adds noise. {_LEGEND} Each network is trained once, and the slowest for one protocol only.",
+        "enrolled on noisy ECG. ferst-2d has no denoiser but its own autoencoder, and is enrolled directly, since its "
+        f"training adds noise. {_LEGEND} Each network is trained once{', and the largest for one protocol' * in_full}.",
     )
 
 
@@ -205,7 +207,11 @@ def _images(workspace: Workspace) -> Iterator[Table | Plot]:
 
 
 def _part(
-    make: Callable[[Workspace], Iterable[Table | Plot]], fixed: Mapping[str, Any], *, is_optional: bool = False
+    make: Callable[[Workspace], Iterable[Table | Plot]],
+    fixed: Mapping[str, Any],
+    defaults: Mapping[str, Any] | None = None,
+    *,
+    is_optional: bool = False,
 ) -> Part:
     receiver = (f"receiver.{name}" for name in ("denoiser", "detector", "identifier", "tracking"))
     always = {
@@ -215,7 +221,7 @@ def _part(
         "touch.duration_s": None,
         "receiver.keys": "none",
     }
-    defaults = {"data.source": ["mitdb", "qtdb"], "noise.kind": "bw", **_ON_SAMPLES}
+    defaults = {"data.source": ["mitdb", "qtdb"], "noise.kind": "bw", **_ON_SAMPLES, **(defaults or {})}
     return Part(make, ("seed", "data", *SENDING, *receiver), {**always, **fixed}, defaults, is_optional)
 
 
@@ -226,8 +232,8 @@ PARTS = {
     "table-3": _part(partial(_accuracy_table, "table-3", "III", ("wander", "wander and white noise")), {}),
     "table-4": _part(partial(_accuracy_table, "table-4", "IV", ("adult", "child")), {}),
     "readings": _part(_readings_table, {"receiver.identifier": "cnn"}),
-    "cohort-size": _part(_cohort_size, {}),
-    "test-records": _part(_test_records_table, {"data.source": "qtdb"}),
+    "cohort-size": _part(_cohort_size, {}, _TRAINED_ON_NOISE),
+    "test-records": _part(_test_records_table, {"data.source": "qtdb"}, _TRAINED_ON_NOISE),
     "images": _part(_images, _ON_IMAGES),
     "full-images": _part(partial(_images_table, "full-images", True), _ON_IMAGES, is_optional=True),
 }
