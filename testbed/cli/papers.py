@@ -28,7 +28,8 @@ def reproduce(
 ) -> None:
     """A paper's tables and plots beside ours.
 
-    Settings are laid over the paper's own. The same command resumes an interrupted reproduction.
+    Settings are laid over the paper's own. The same command resumes an interrupted reproduction from its last
+    finished stage.
     """
     tables = testbed.reproduce(
         name,
@@ -40,7 +41,7 @@ def reproduce(
         changes=changes_from(changes),
         jobs=jobs,
     )
-    print(*(one.text() for one in tables), sep="\n", end="")
+    print(*(one.text(narrow=True) for one in tables), sep="\n", end="")
 
 
 COMMANDS = (reproduce,)

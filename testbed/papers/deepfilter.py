@@ -161,7 +161,9 @@ def _main_table(workspace: Workspace) -> Iterator[Table]:
         ["Method", "SSD", "MAD", "PRD", "Textbook PRD", "Cosine", "Training min", "Test s"],
         rows,
         caption="Means over the beats of both noise versions. ferst has kernel 16 and ferst-k3 kernel 3. Times are for "
-        f"both versions on one core, where unet runs {speed_up:.1f} times as fast as lanld.",
+        f"both versions on one core, where unet runs {speed_up:.1f} times as fast as lanld. MAD is a beat's largest "
+        "error. The benchmark's PRD divides the rms error by the denoiser's output, and the textbook's by the clean "
+        "beat.",
     )
 
 

@@ -18,6 +18,7 @@ from ..experiment.checking import label
 from ..experiment.sweeps import SETTINGS_VERSION, Experiment, Source, load_experiment
 from ..experiment.unused import is_within, without_effect
 from ..plugins.methods import KINDS
+from ..point import evaluation
 from ..results.report.style import rendered, styled
 from ..results.tables import Table, write_output
 from ..runs.workers import cores_worth_using
@@ -98,7 +99,8 @@ def make_parts(
         workspace.check()
     folder.mkdir(parents=True, exist_ok=True)
     cores, tables = jobs or min(cores_worth_using(sys.maxsize), _MOST_CORES), []
-    with threadpool_limits(1), styled(), parallel.started(cores - 1, Workspace.__module__):
+    # Importing `evaluation` also keeps loky from restarting a worker that has grown by a network.
+    with threadpool_limits(1), styled(), parallel.started(cores - 1, evaluation.__name__):
         for name, part in parts.items():
             for made in part.make(workspaces[name]):
                 if isinstance(made, Plot):

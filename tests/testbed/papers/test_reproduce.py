@@ -1,6 +1,9 @@
 """Choosing a paper's tables, reducing them, changing their settings, and resuming."""
 
 import csv
+import os
+import sys
+import time
 from collections import OrderedDict
 
 import pytest
@@ -8,7 +11,8 @@ import pytest
 from galvanic.pipeline import IDENTIFIERS
 from galvanic.testbed import reproduce
 from galvanic.testbed.papers import ferst_trials
-from galvanic.testbed.papers.reproduction import PAPERS, chosen_parts, parts_of
+from galvanic.testbed.papers.reproduction import PAPERS, chosen_parts, make_parts, parts_of
+from galvanic.testbed.papers.workspace import Part, Workspace
 
 # FERST's tables on synthetic people, with methods that need no training.
 QUICK = {"data.source": "synthetic", "receiver.denoiser": "bandpass", "receiver.identifier": "ecoil", "data.probes": 9}
@@ -118,6 +122,25 @@ def test_the_cores_change_no_figure(tmp_path, monkeypatch):
         monkeypatch.setattr("galvanic.testbed.point.cache._recent", OrderedDict())
         tables.append(reproduce("ferst", tmp_path, table=4, people=12, changes=QUICK, jobs=jobs))
     assert tables[0] == tables[1]
+
+
+@pytest.mark.slow
+def test_a_worker_that_grows_as_under_a_network_finishes_its_share(tmp_path):
+    parent, done = os.getpid(), []
+
+    def growing(item):
+        if os.getpid() != parent:
+            sys.ballast = b"x" * 400_000_000  # loky takes 300 MB for a leak, and looks once a second
+        time.sleep(1.1)
+        return [item]
+
+    def make(workspace):
+        done.extend(int(item) for (item,) in workspace.kept_each("growing", growing, range(4)))
+        return []
+
+    workspace = Workspace(changes={"data.source": "synthetic", "data.people": 2})
+    make_parts({"part": Part(make, (), {})}, {"part": workspace}, tmp_path, jobs=2)
+    assert done == [0, 1, 2, 3]
 
 
 @pytest.mark.slow
