@@ -41,7 +41,7 @@ def reproduce(
         changes=changes_from(changes),
         jobs=jobs,
     )
-    print(*(one.text(narrow=True) for one in tables), sep="\n", end="")
+    print(*(one.text() for one in tables), sep="\n", end="")
 
 
 COMMANDS = (reproduce,)
