@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import best_seconds, peak_bytes
+from timing import median_seconds, peak_bytes
 
 from galvanic.testbed.files import read_file
 
@@ -17,24 +17,20 @@ USUAL_ROWS = 300_000  # ten minutes at 500 Hz
 
 
 def measure() -> list[tuple[str, str, str]]:
-    """Rows of what was measured, the figure, and its peer or target."""
-    rows, costs = [], []
+    """Rows of what was measured, the figure, and its peer."""
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "ecg.csv"
         for count in (USUAL_ROWS, 10 * USUAL_ROWS):
             _write_ecg(path, count)
-            costs.append(_cost(partial(read_file, path)))
+            ours = _cost(partial(read_file, path))
             peer = _cost(partial(pd.read_csv, path))
             what = f"read {count:,} rows of CSV ({path.stat().st_size / 1e6:.0f} MB): time, peak memory"
-            rows.append((what, _shown(costs[-1]), f"pandas.read_csv: {_shown(peer)}"))
-        time_ratio, memory_ratio = np.divide(costs[1], costs[0])
-        rows.append(
-            ("ten times the rows: time, memory", f"x{time_ratio:.1f}, x{memory_ratio:.1f}", "about x10 or less")
-        )
+            rows.append((what, _shown(ours), f"pandas.read_csv: {_shown(peer)}"))
         for what, size in (("a 5 GB file", 5 * 10**9), ("a line of 100 MB", 10**8)):
             path.write_text("1," * 10_000)
             os.truncate(path, size)
-            rows.append((f"refuse {what}: time, peak memory", _shown(_cost(partial(_refuse, path))), "under 1 s"))
+            rows.append((f"refuse {what}: time, peak memory", _shown(_cost(partial(_refuse, path))), ""))
     return rows
 
 
@@ -52,7 +48,7 @@ def _refuse(path: Path) -> None:
 
 
 def _cost(work: Callable[[], object]) -> tuple[float, float]:
-    return best_seconds(work, repeats=3)[0], peak_bytes(work)
+    return median_seconds(work, repeats=3)[0], peak_bytes(work)
 
 
 def _shown(cost: tuple[float, float]) -> str:

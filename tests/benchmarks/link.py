@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 from scipy import fft, signal
-from timing import against, best_seconds, duration, peak_bytes
+from timing import against, median_seconds, duration, peak_bytes
 
-from galvanic.channel import MODEMS, PRESETS, Channel, Link, SimulatedBody, netlist
+from galvanic.channel import MODEMS, Channel, Link, SimulatedBody, netlist
 
 BAND_HZ = np.geomspace(1e4, 1e6, 201)
 PASSBAND_HZ = 4e6  # ten samples a cycle, as the bench plays it
@@ -17,14 +17,12 @@ ECG_HZ = 360
 
 
 def measure():
-    for name, body in PRESETS.items():
-        channel, what = Channel(body=body), f"`network` response of the {name} body, 201 points"
-        ours = [partial(channel.response, BAND_HZ)] * 5
-        if shutil.which("ngspice"):
-            *ours_s, peer_s = best_seconds(*ours, partial(ngspice_sweep, channel), repeats=1)
-            yield against(what, min(ours_s), "ngspice", peer_s)
-        else:
-            yield what, duration(min(best_seconds(*ours))), "ngspice is not installed"
+    what, ours = "the average body's response at 201 frequencies", lambda: Channel().response(BAND_HZ)
+    if shutil.which("ngspice"):
+        ours_s, peer_s = median_seconds(ours, partial(ngspice_sweep, Channel()), repeats=3)
+        yield against(what, ours_s, "ngspice", peer_s)
+    else:
+        yield what, duration(*median_seconds(ours)), "ngspice is not installed"
 
     response, rng = Channel().response(BAND_HZ), np.random.default_rng(1)
     minute = rng.standard_normal(60 * ECG_HZ).astype(np.float32)
@@ -33,7 +31,7 @@ def measure():
         works = [partial(link.carry, minute, kind(response, rng)) for kind in (SimulatedBody, passband_body)]
         ours, peer = (work().quality for work in works)
         assert abs(ours.gain_db - peer.gain_db) < 0.1 and abs(ours.snr_db - peer.snr_db) < 3, (ours, peer)
-        ours_s, peer_s = best_seconds(*works)
+        ours_s, peer_s = median_seconds(*works)
         yield against(f"`{modem}` link, a minute at 360 Hz", ours_s, "at passband with scipy", peer_s)
 
     working = []
@@ -45,7 +43,7 @@ def measure():
     yield (
         "the link's memory beside its output, for 10 and 100 minutes",
         ", ".join(f"{n / 1e6:.1f} MB" for n in working),
-        "flat",
+        "",
     )
 
 

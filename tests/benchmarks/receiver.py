@@ -5,7 +5,7 @@ from functools import partial
 
 import neurokit2
 import numpy as np
-from timing import against, best_seconds, duration, peak_bytes
+from timing import against, median_seconds, duration, peak_bytes
 
 from galvanic.pipeline import DENOISERS, IDENTIFIERS, find_beats, find_database, load_database, synthesize
 from galvanic.pipeline.data.synthesis import beat_periods, random_heart
@@ -20,7 +20,7 @@ def measure():
     def synthetic(seconds):
         return synthesize(heart, beat_periods(heart.period_s, seconds, rng), 360).between(0, seconds)
 
-    ours_s, peer_s = best_seconds(
+    ours_s, peer_s = median_seconds(
         partial(synthetic, 60), partial(neurokit2.ecg_simulate, 60, sampling_rate=360, random_state=1)
     )
     yield against("synthesize a minute at 360 Hz", ours_s, "NeuroKit2's ECGSYN", peer_s)
@@ -37,7 +37,7 @@ def measure():
         return find_beats(DENOISERS["bandpass"](ecg)).windows(0.25, 0.45, 360)
 
     assert abs(len(our_beats()) - len(their_beats())) < 5
-    ours_s, peer_s = best_seconds(our_beats, their_beats)
+    ours_s, peer_s = median_seconds(our_beats, their_beats)
     yield against(f"filter, peaks and beats, {data}", ours_s, "NeuroKit2's clean, peaks and segment", peer_s)
 
     receiver = Receiver(identifier=IDENTIFIERS["embedding-fixed"])
@@ -46,10 +46,10 @@ def measure():
     def receive(ecg):
         return scorer([receiver.features(receiver.beats([ecg]))[0].identity])
 
-    ours_s, peer_s = best_seconds(partial(receive, ecg), partial(neurokit2.ecg_process, samples, 360), repeats=3)
+    ours_s, peer_s = median_seconds(partial(receive, ecg), partial(neurokit2.ecg_process, samples, 360), repeats=3)
     yield against(f"denoiser, beats and identifier, {data}", ours_s, "NeuroKit2's `ecg_process`", peer_s)
 
     for hours in (2.4, 24):
         work = partial(find_beats, ecg.with_samples(np.tile(ecg.samples, round(6 * hours))))
-        cost = f"{duration(*best_seconds(work, repeats=2))}, {peak_bytes(work) / 1e6:.0f} MB"
-        yield f"the beats of {hours} hours: time, peak memory", cost, "in line with the length"
+        cost = f"{duration(*median_seconds(work, repeats=3))}, {peak_bytes(work) / 1e6:.0f} MB"
+        yield f"the beats of {hours} hours: time, peak memory", cost, ""

@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks.md: all of them, or those named, as in `run.py link receiver`.
+"""Print the benchmarks' tables: all of them, or those named, as in `run.py link receiver`.
 
 Each group runs in a process of its own with one thread. The machine should be idle otherwise.
 """
@@ -9,11 +9,11 @@ import subprocess
 import sys
 import tempfile
 
-GROUPS = ("link", "scopes", "receiver", "release", "sweeps", "files")
+GROUPS = ("commands", "link", "scopes", "receiver", "files", "release")
 
 
 def print_group(name):
-    print(f"\n## {name.capitalize()}\n\n| what | galvanic | peer or target |\n|---|---|---|")
+    print(f"\n## {name.capitalize()}\n\n| what | galvanic | peer |\n|---|---|---|")
     for row in importlib.import_module(name).measure():
         print("|", " | ".join(row), "|", flush=True)
 

@@ -5,7 +5,7 @@ import socket
 from functools import partial
 
 import numpy as np
-from timing import best_seconds, duration
+from timing import against, median_seconds
 
 from galvanic.instruments.drivers import SCOPES
 from galvanic.instruments.scpi.roles import Inputs
@@ -20,21 +20,11 @@ NO_ERROR = dict.fromkeys((b"SYST:ERR?", b"CMR?", b"EXR?"), b"0\n")
 
 
 def measure():
-    payloads = {
-        "random bytes": np.random.default_rng(1).integers(1, 256, POINTS, np.uint8).tobytes(),
-        "all 0x0A": b"\n" * POINTS,
-    }
+    payload = np.random.default_rng(1).integers(1, 256, POINTS, np.uint8).tobytes()
     for family, (_, driver) in SCOPES.items():
-        if "DHO" in family:  # it reads with the DS1000Z's code
-            continue
-        for content, payload in payloads.items():
+        if "DHO" not in family:  # it reads with the DS1000Z's code
             ours_s, bare_s = _compare(driver, payload, pages=4 if "Rigol" in family else 1)
-            what = f"{family}: a million points to volts, {content}"
-            yield (
-                what,
-                duration(ours_s),
-                f"bare socket: {duration(bare_s)}; **{ours_s / bare_s:.1f} times** that (target 2 or less)",
-            )
+            yield against(f"{family}: a million points to volts", ours_s, "a bare socket", bare_s)
 
 
 def _compare(driver, payload, pages):
@@ -49,7 +39,7 @@ def _compare(driver, payload, pages):
             scope = driver(session, Inputs((1,), 2))
             session.pause_s = 0  # the pause that a real Siglent needs between commands is no part of reading
             assert len(scope.read(1).codes) == len(_bare_read(bare, pages)) == POINTS
-            seconds = best_seconds(lambda: scope.read(1).volts(), partial(_bare_read, bare, pages), repeats=100)
+            seconds = median_seconds(lambda: scope.read(1).volts(), partial(_bare_read, bare, pages), repeats=100)
         session.close()
         for server in servers:
             server.terminate()

@@ -1,18 +1,20 @@
 """What the benchmarks share."""
 
+import statistics
 import time
 import tracemalloc
 
 
-def best_seconds(*works, repeats=5, clock=time.perf_counter):
-    """The best time of each work. They take turns, so that a slow spell of the machine meets them all."""
-    best = [float("inf")] * len(works)
-    for _ in range(repeats):
-        for index, work in enumerate(works):
-            started = clock()
-            work()
-            best[index] = min(best[index], clock() - started)
-    return best
+def median_seconds(*works, repeats=5):
+    """The median time of each work. They take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[_seconds(work) for work in works] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def _seconds(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
 
 
 def peak_bytes(work):
@@ -28,9 +30,6 @@ def duration(seconds):
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
-def against(what, ours_s, peer, peer_s, target=20):
-    return (
-        what,
-        duration(ours_s),
-        f"{peer}: {duration(peer_s)}, **{peer_s / ours_s:.0f} times** as long (target {target})",
-    )
+def against(what, ours_s, peer, peer_s):
+    ratio = peer_s / ours_s
+    return what, duration(ours_s), f"{peer}: {duration(peer_s)}, {ratio:.{0 if ratio >= 10 else 1}f} times as long"
