@@ -5,9 +5,11 @@ import functools
 
 import pandas as pd
 
+from galvanic.channel.solver.earth import LEAST_FLOOR_MARGIN_DB
 from galvanic.pipeline.storage import cache_folder
 from galvanic.testbed import example_file, run
-from galvanic.testbed.results.figure_texts import bounded_text, figure_text
+from galvanic.testbed.experiment.columns import HOLDS_ABOVE
+from galvanic.testbed.results.figure_texts import bounded_text, figure_text, setting_text
 
 
 @functools.cache
@@ -30,17 +32,13 @@ def grid(finished, down, across, cell, corner):
     return cells.rename_axis(corner).reset_index()
 
 
-def boundary(finished, offset=0.0):
-    search = finished.search
-
+def boundary(finished):
     def cell(row):
         if "throughout" in row["search"]:
             return row["search"]
-        value = float(f"{row[search.key] + offset:.3g}")
-        shifted = search._replace(
-            span=search.span.model_copy(update={"start": search.ends[0] + offset, "to": search.ends[1] + offset})
-        )
-        return bounded_text(shifted, value, row["search_low"] + offset, row["search_high"] + offset)
+        search = finished.search
+        found = bounded_text(search, row[search.key], row["search_low"], row["search_high"], row["search"])
+        return found + " †" * (row["floor_margin_db"] < LEAST_FLOOR_MARGIN_DB)
 
     return cell
 
@@ -69,11 +67,43 @@ def least_current():
 
 
 def longest_path():
-    def contact(row):
-        return row["electrodes.contact"] + ", balanced receiver" * (row["front_end.receive_imbalance_pf"] == 0)
-
     finished = example("longest_path")
-    return grid(finished, lambda row: f"{row['link.voltage_v']:g} V", contact, boundary(finished, 10.5), "source")
+    return grid(
+        finished,
+        lambda row: f"{row['link.voltage_v']:g} V",
+        lambda row: f"{row['electrodes.contact']} pads",
+        boundary(finished),
+        "source",
+    )
+
+
+def dry_handle():
+    def pads(row):
+        return f"{row['electrodes.receive.side_mm']:g} mm, {row['electrodes.receive.spacing_mm']:g} mm apart"
+
+    finished = example("dry_handle")
+    return grid(finished, lambda _: "least current", pads, boundary(finished), "handle's pads")
+
+
+def band_turn():
+    finished = example("band_turn")
+    return grid(
+        finished,
+        lambda row: f"{row['electrodes.layout']} the limb",
+        lambda row: f"turned {row['electrodes.transmit.turn_deg']:g}°",
+        boundary(finished),
+        "pads",
+    )
+
+
+def converter():
+    return grid(
+        example("converter"),
+        lambda row: f"{row['wearable.adc_bits']} bits",
+        lambda row: f"{row['wearable.sample_rate_hz']:g} Hz",
+        lambda row: f"{row['rank1_pct']:.1f} / {row['airtime_pct']:.1f}",
+        "converter",
+    )
 
 
 def short_touch():
@@ -91,20 +121,20 @@ def population():
     (row,) = finished.bodies.to_dict("records")
     needs = finished.table["link.current_ma"]
     return {
-        "current": bounded_text(finished.search, float(f"{row['link.current_ma']:.3g}"), row["low"], row["high"]),
-        "median": f"{needs.median():.3g}",
+        "current": bounded_text(finished.search, row["link.current_ma"], row["low"], row["high"], HOLDS_ABOVE),
+        "median": setting_text("link.current_ma", needs.median(), 2),
         "plot": plot("population", "bodies"),
     }
 
 
 def equalizer_decides():
     finished = example("equalizer_decides")
-
-    def cell(row):
-        return row["search"] if "throughout" in row["search"] else f"{row['link.current_ma']:.2g}"
-
     return grid(
-        finished, lambda row: f"`{row['link.modem']}`", lambda row: f"`{row['link.equalizer']}`", cell, "least mA"
+        finished,
+        lambda row: f"`{row['link.modem']}`",
+        lambda row: f"`{row['link.equalizer']}`",
+        boundary(finished),
+        "modem",
     )
 
 

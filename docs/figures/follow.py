@@ -16,8 +16,7 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MU
 
 
 def follow(page, folder):
-    """What each block printed."""
-    printed = []
+    """Yield what each block printed, as soon as it has run."""
     with contextlib.ExitStack() as servers:
         for language, title, code in BLOCK.findall(Path(page).read_text("utf-8")):
             if title == "second terminal":
@@ -26,15 +25,14 @@ def follow(page, folder):
                 Path(folder, title).write_text(code, "utf-8")
             elif language in ("sh", "python"):
                 command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-                printed.append(subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout)
-    return printed
+                yield subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
 @contextlib.contextmanager
 def serving(command, folder):
-    with subprocess.Popen(shlex.split(command), cwd=folder, stdout=subprocess.PIPE) as server:
+    with subprocess.Popen(shlex.split(command), cwd=folder, stderr=subprocess.PIPE) as server:
         try:
-            server.stdout.readline()  # it speaks once it is ready
+            server.stderr.readline()  # it logs a line once it is ready
             yield
         finally:
             server.terminate()

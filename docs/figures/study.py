@@ -1,49 +1,30 @@
-"""The figures of docs/study.md, which come from following that page on the emulated bench."""
+"""The figures of docs/study.md, which come from following the guide to a study on the emulated bench."""
 
+import contextlib
 import functools
-import re
-import shlex
-import shutil
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from follow import follow
 
 from galvanic.channel import Channel, from_touchstone
 from galvanic.channel.anatomy.sizes import Subject
 from galvanic.channel.response import decibels
 from galvanic.testbed import fit_study
 
-PAGE = Path(__file__).parents[1] / "study.md"
+GUIDE = Path(__file__).parents[1] / "guides" / "study.md"
 SHOWN_HZ = np.array([20e3, 100e3, 400e3])
 SCRATCH = tempfile.TemporaryDirectory()
 
 
-def follow(folder):
-    """Run the page's `sh` blocks beside its emulator. `folder`/whole keeps the study as the first block left it."""
-    text = PAGE.read_text("utf-8")
-    (serving,) = re.findall(r"```bash\n(.*?)```", text, re.DOTALL)
-    with subprocess.Popen(shlex.split(serving), cwd=folder) as emulator:
-        try:
-            while not Path(folder, "bench.toml").exists():
-                if emulator.poll() is not None:
-                    raise RuntimeError("the emulator did not start.")
-                time.sleep(0.2)
-            for number, code in enumerate(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)):
-                subprocess.run(["bash", "-ec", code], cwd=folder, check=True)
-                if not number:
-                    shutil.copytree(Path(folder, "study"), Path(folder, "whole"))
-        finally:
-            emulator.terminate()
-
-
 @functools.cache
 def whole():
-    follow(SCRATCH.name)
-    return Path(SCRATCH.name, "whole")
+    """The study as the guide's first block leaves it."""
+    with contextlib.closing(follow(GUIDE, SCRATCH.name)) as blocks:
+        next(blocks)
+    return Path(SCRATCH.name, "study")
 
 
 def study_gain():

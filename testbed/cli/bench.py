@@ -15,7 +15,8 @@ from .common import Changes, ConfirmPerson, SettingsFile, SettingsOption, change
 
 app = new_group("Check, use or emulate a lab bench. Read docs/bench.md before wiring anything.")
 Bench = Annotated[Path, typer.Argument(metavar="BENCH.toml", help="The bench file.")]
-Dialogue = Annotated[Path | None, typer.Option(metavar="FILE", help="Save what was said, for a bug report.")]
+Seconds = Annotated[float, typer.Option(help="How long to record.")]
+Dialogue = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the commands and replies, for a bug report.")]
 
 
 def _output(kind: str) -> Any:
@@ -30,12 +31,17 @@ def emulate(
     subjects: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="The true bodies of the people whom a study connects.")
     ] = None,
-    generator: Literal["keysight", "rigol", "siglent"] = "keysight",
-    scope: Literal["keysight", "rigol", "siglent", "keysight-small", "rigol-dho"] = "rigol",
+    generator: Annotated[
+        Literal["keysight", "rigol", "siglent"], typer.Option(help="The generator to emulate.")
+    ] = "keysight",
+    scope: Annotated[
+        Literal["keysight", "rigol", "siglent", "keysight-small", "rigol-dho"],
+        typer.Option(help="The scope to emulate."),
+    ] = "rigol",
     device: Annotated[
         Literal["red-pitaya", "red-pitaya-gen2"] | None, typer.Option(help="In place of the generator and the scope.")
     ] = None,
-    vna: Literal["v2", "text", "old-text"] = "v2",
+    vna: Annotated[Literal["v2", "text", "old-text"], typer.Option(help="The NanoVNA's protocol.")] = "v2",
     transport: Annotated[
         Literal["socket", "vxi11"], typer.Option(help="Serve ::SOCKET addresses, or ::INSTR ones.")
     ] = "socket",
@@ -70,7 +76,7 @@ def check(bench: Bench, dialogue: Dialogue = None, confirm_person: ConfirmPerson
 
 @app.command()
 def contract(bench: Bench, dialogue: Dialogue = None) -> None:
-    """Hold a device to the contract that the shipped ones pass, through a phantom or an attenuator."""
+    """Run the checks that every shipped device passes, through a phantom or an attenuator."""
     _show_findings(partial(testbed.check_device, bench), dialogue)
 
 
@@ -99,10 +105,14 @@ def measure(
     ] = "auto",
     low: Annotated[
         float | None,
-        typer.Option(metavar="HZ", help="By default 50e3 with a VNA, or else 10e3, or 1e3 on a slow device."),
+        typer.Option(
+            metavar="HZ",
+            help="The lowest frequency in Hz. By default 50e3 with a VNA, or else 10e3, or 1e3 on a slow device.",
+        ),
     ] = None,
     high: Annotated[
-        float | None, typer.Option(metavar="HZ", help="By default 1e6, or all that the device carries.")
+        float | None,
+        typer.Option(metavar="HZ", help="The highest frequency in Hz. By default 1e6, or the device's limit."),
     ] = None,
     swap: Annotated[bool, typer.Option(help="Ask for the two pairs' leads to be swapped, and measure both.")] = True,
     settings: SettingsOption = None,
@@ -144,7 +154,7 @@ def devices() -> None:
 
 @app.command()
 def calibrate(bench: Bench, out: Annotated[Path, _output("toml")], confirm_person: ConfirmPerson = False) -> None:
-    """Measure a sound card through a cable, and write a bench file that takes its own response out."""
+    """Measure a sound card through a cable, and write a bench file that corrects for its response."""
     _keep(out)
     card = testbed.calibrate_card(bench, out, person_confirmed=confirm_person).sound_card
     for each in card.loop_back if card else []:
@@ -157,7 +167,7 @@ def calibrate(bench: Bench, out: Annotated[Path, _output("toml")], confirm_perso
 def listen(
     bench: Bench,
     out: Annotated[Path, _output("csv")],
-    seconds: float = 0.1,
+    seconds: Seconds = 0.1,
     settings: SettingsOption = None,
     changes: Changes = None,
 ) -> None:
@@ -168,7 +178,7 @@ def listen(
 
 
 @app.command()
-def record(bench: Bench, out: Annotated[Path, _output("csv")], seconds: float = 30.0) -> None:
+def record(bench: Bench, out: Annotated[Path, _output("csv")], seconds: Seconds = 30.0) -> None:
     """Record ECG from a serial board."""
     _keep(out)
     log.info("recording for %g s", seconds)
@@ -183,12 +193,12 @@ def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An ECG recording.")],
     out: Annotated[Path, _output("csv")],
     start: Annotated[float, typer.Option(min=0, help="Seconds into the recording.")] = 0.0,
-    seconds: Annotated[float, typer.Option(min=0)] = 10.0,
+    seconds: Annotated[float, typer.Option(min=0, help="How much of the recording to send.")] = 10.0,
     output_rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="The generator's sample rate. By default, one that suits.")
     ] = None,
     max_samples: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="What the generator's memory holds.")
+        int | None, typer.Option(metavar="N", min=1, help="The size of the generator's memory, in samples.")
     ] = None,
     settings: SettingsOption = None,
     changes: Changes = None,

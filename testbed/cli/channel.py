@@ -23,7 +23,7 @@ def channel(
         Path | None, typer.Option(metavar="FILE", help="Write a netlist for --freq, or the carrier.")
     ] = None,
 ) -> None:
-    """One body's response, its range, and what an eavesdropper receives if the settings have one."""
+    """Show one body's frequency response and its uncertainty, and what any eavesdropper receives."""
     from ...channel import netlist, to_touchstone
     from ...pipeline.storage import check_replaceable, write_atomically
     from ..experiment.sweeps import one_point

@@ -24,18 +24,18 @@ def study(
     session: Annotated[str | None, typer.Option(metavar="NAME", help="Take only the rows of this session.")] = None,
     skip: Annotated[list[str] | None, _people("Leave this person for another time.")] = None,
     repeat: Annotated[list[str] | None, _people("Measure this person again.")] = None,
-    withdraw: Annotated[list[str] | None, _people("Delete this person with all their files, and do no more.")] = None,
+    withdraw: Annotated[list[str] | None, _people("Delete this person with all their files, and then stop.")] = None,
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write the channels there, without ECG or names.")
     ] = None,
-    seconds: Annotated[float, typer.Option(help="Of ECG to record and send in each session.")] = 30.0,
+    seconds: Annotated[float, typer.Option(help="The seconds of ECG to record and send in each session.")] = 30.0,
     swap: Annotated[bool, typer.Option(help="Ask for the two pairs' leads to be swapped, and measure both.")] = False,
     confirm_person: ConfirmPerson = False,
 ) -> None:
-    """Set each person's measured gain beside the model of their body.
+    """Compare each person's measured channel with the model of their body.
 
     With --bench it leads the operator through each person, and the same command resumes. Without, it takes the files
-    that the table names. Read docs/study.md first.
+    that the table names. Read docs/guides/study.md first.
     """
     if not (subjects or withdraw or export):
         raise ValueError("name a subjects file, or a person to --withdraw, or a folder to --export to.")
