@@ -42,4 +42,5 @@ if __name__ == "__main__":
     for page in sys.argv[1:]:
         print(f"== {page}", flush=True)
         with tempfile.TemporaryDirectory() as folder:
-            print(*follow(page, folder), sep="\n")
+            for printed in follow(page, folder):
+                print(printed, flush=True)
