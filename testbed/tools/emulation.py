@@ -16,8 +16,8 @@ from ..experiment.seeds import stream
 from ..experiment.settings import Settings
 from ..experiment.subjects import MODEL, files_named, own_settings
 from ..experiment.sweeps import Source, one_point
-from ..files import ReadOptions
 from ..files.folder import read_listed
+from ..files.reading import FileOptions
 from ..files.subjects import folded_name
 from ..plugins.loading import Plugins, using_plugins
 from .bench import CHANNEL_SETTINGS
@@ -37,13 +37,16 @@ def emulate_bench(
     It also plays whoever a study connects. Their true body is that of their row in `data.subjects`, or else the one
     that the study assumes with these settings' changes, such as `body.fat_scale`. Each session has its own ECG.
     """
+    reading = [f"data.{key}" for key in FileOptions.model_fields]
     with using_plugins(plugins):
-        point = one_point(settings, changes, uses=[*CHANNEL_SETTINGS, "link.carrier_hz", "data.subjects"])
+        point = one_point(settings, changes, uses=[*CHANNEL_SETTINGS, "link.carrier_hz", "data.subjects", *reading])
+        recorded = {
+            visit.key: read_listed([visit], point.read_options, None)[0].ecg for visit in point.visits if visit.ecg
+        }
     ecg = synthetic_cohort(1, point.seed)[0].ecg
     bodies = {visit.key: own_settings(point, visit).channel(visit.person) for visit in point.visits}
     if any(MODEL in files_named(visit) for visit in point.visits):
         log.warning("the emulated bench plays modelled bodies, and not the measured files that the subjects file names")
-    recorded = {visit.key: read_listed([visit], ReadOptions(), None)[0].ecg for visit in point.visits if visit.ecg}
 
     def cohort(name: str, session: str, assumed: Channel) -> Subject:
         key = folded_name(name), folded_name(session)

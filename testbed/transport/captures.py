@@ -113,9 +113,10 @@ class Captures:
         self, settings: Settings, inputs: Inputs, link: Link, assumed: Sequence[str], secret: bytes | None
     ) -> Setup:
         sending = _sending_settings(settings)
-        ecg_file = (
-            self._root / f"ecg-{digest(sending['data'], settings.seed, settings.touch.duration_s)[:8]}.safetensors"
+        read = digest(
+            sending["data"], sending["options"].get(settings.data.reader), settings.seed, settings.touch.duration_s
         )
+        ecg_file = self._root / f"ecg-{read[:8]}.safetensors"
         if not ecg_file.exists():
             save_split(ecg_file, inputs.split)
         frequency_hz = band_points_hz(settings.link)
@@ -189,4 +190,8 @@ def sending_key(settings: Settings) -> str:
 
 def _sending_settings(settings: Settings) -> dict[str, Any]:
     """All that decides what is played and through what."""
-    return settings.model_dump(mode="json", include={"seed", "data", *SENDING}, exclude={"data": {"base_url"}})
+    sending = settings.model_dump(
+        mode="json", include={"seed", "data", "options", *SENDING}, exclude={"data": {"base_url"}}
+    )
+    methods = settings.data.reader, settings.link.modem, settings.link.equalizer
+    return sending | {"options": {name: options for name, options in sending["options"].items() if name in methods}}

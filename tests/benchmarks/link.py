@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 from scipy import fft, signal
-from timing import against, median_seconds, duration, peak_bytes
+from timing import against, duration, median_seconds, peak_bytes
 
 from galvanic.channel import MODEMS, Channel, Link, SimulatedBody, netlist
 

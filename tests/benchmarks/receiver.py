@@ -5,7 +5,7 @@ from functools import partial
 
 import neurokit2
 import numpy as np
-from timing import against, median_seconds, duration, peak_bytes
+from timing import against, duration, median_seconds, peak_bytes
 
 from galvanic.pipeline import DENOISERS, IDENTIFIERS, find_beats, find_database, load_database, synthesize
 from galvanic.pipeline.data.synthesis import beat_periods, random_heart

@@ -109,3 +109,13 @@ def test_a_run_is_not_resumed_once_a_capacitor_is_put_in_series(small, tmp_path)
     run(small, changes, out=tmp_path, bench=BenchFile(device=Wire(), **wiring))
     with pytest.raises(ValueError, match="wired otherwise"):
         run(small, changes, out=tmp_path, bench=BenchFile(device=Wire(), series_nf=10, **wiring))
+
+
+def test_points_that_differ_in_an_equalizers_options_do_not_share_captures(small, tmp_path):
+    sweep = {"sweep.options.zf.max_boost_db": [0.1, 20], "link.carrier_hz": 100e3, "touch.duration_s": 2}
+    with emulate_bench() as emulator:
+        (tmp_path / "bench.toml").write_text(tomli_w.dumps(emulator.bench_file()))
+        captured = run(small, FEW | sweep, out=tmp_path / "captured", bench=tmp_path / "bench.toml")
+    capped, flat = captured.table.evm_pct
+    assert capped > flat  # a boost of 0.1 dB leaves the body's tilt in the band
+    assert list(run(replay=tmp_path / "captured", out=tmp_path / "replayed").table.evm_pct) == [capped, flat]
