@@ -34,11 +34,12 @@ def grid(finished, down, across, cell, corner):
 
 def boundary(finished):
     def cell(row):
+        on_floor = " †" * (row["floor_margin_db"] < LEAST_FLOOR_MARGIN_DB)
         if "throughout" in row["search"]:
-            return row["search"]
+            return row["search"] + on_floor
         search = finished.search
         found = bounded_text(search, row[search.key], row["search_low"], row["search_high"], row["search"])
-        return found + " †" * (row["floor_margin_db"] < LEAST_FLOOR_MARGIN_DB)
+        return found + on_floor
 
     return cell
 
@@ -101,7 +102,7 @@ def converter():
         example("converter"),
         lambda row: f"{row['wearable.adc_bits']} bits",
         lambda row: f"{row['wearable.sample_rate_hz']:g} Hz",
-        lambda row: f"{row['rank1_pct']:.1f} / {row['airtime_pct']:.1f}",
+        lambda row: f"{row['rank1_pct']:.1f} / {row['key_match_pct']:.0f} / {row['energy_uj']:.0f}",
         "converter",
     )
 

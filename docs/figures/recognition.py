@@ -82,8 +82,8 @@ def recognition():
             "people": people_text(case),
             "probes": f"{row.probes:,.0f}",
             "rank-1 %": rate_text(row, "rank1_pct"),
-            "EER %, known impostors": rate_text(row, "eer_pct", 2),
-            "EER %, strangers": rate_text(row, "stranger_eer_pct", 2),
+            "closed-set EER %": rate_text(row, "eer_pct", 2),
+            "open-set EER %": rate_text(row, "stranger_eer_pct", 2),
             "accepted at 0.1 % false accepts, %": rate_text(row, "strict_accept_pct"),
         }
         for case in CASES
@@ -91,23 +91,17 @@ def recognition():
     )
 
 
-def _compared(identifiers, cases):
-    def cell(row):
+def identifiers():
+    titles = {BLIND: "heartprint from number 100, `other-day`"}
+
+    def cell(case, name):
+        row = row_of(case, name)
         return f"{row.rank1_pct:.1f} / {row.eer_pct:.2f}"
 
     return pd.DataFrame(
-        {"data and protocol": case, **{f"`{name}`": cell(row_of(case, name)) for name in identifiers}} for case in cases
+        {"identifier": f"`{name}`", **{titles.get(case, case): cell(case, name) for case in (BLIND, MITDB, SAME_DAY)}}
+        for name in ("embedding", "embedding-fixed", "cnn", "forest-wavelet", "ecoil")
     )
-
-
-def embeddings():
-    return _compared(
-        ("embedding", "embedding-fixed", "embedding-1"), (HEARTPRINT, BLIND, MITDB, QTDB, SAME_DAY, OTHER_DAY)
-    )
-
-
-def papers_identifiers():
-    return _compared(("cnn", "forest-wavelet", "ecoil"), (MITDB, SAME_DAY, OTHER_DAY))
 
 
 def strangers():
@@ -115,7 +109,7 @@ def strangers():
         {
             "data and protocol": case,
             "enrolled": f"{row.people:.0f}",
-            "strangers": f"{row.strangers:.0f}",
+            "impostors": f"{row.strangers:.0f}",
             "false accepts %": rate_text(row, "false_accept_pct", 2),
             "false rejects %": rate_text(row, "false_reject_pct"),
         }
