@@ -1,11 +1,9 @@
 """The pictures of docs/tutorial.md, and its table."""
 
-import re
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
+from follow import follow
 from matplotlib.patches import Circle, Rectangle
 
 from galvanic.channel import PRESETS, Electrodes
@@ -77,15 +75,7 @@ def the_arm():
     return figure
 
 
-def follow(folder):
-    """Run the page's `sh` and `python` blocks in order, and give what the last one printed."""
-    printed = ""
-    for language, code in re.findall(r"```(sh|python)\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL):
-        command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        printed = subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return printed
-
-
 def first_table():
     with tempfile.TemporaryDirectory() as folder:
-        return f"\n\n```text\n{follow(folder)}```\n\n"
+        *_, last = follow(PAGE, folder)
+    return f"\n\n```text\n{last}```\n\n"

@@ -17,7 +17,6 @@ from .checking import checked, label, shown
 from .documents import read_toml
 from .expectations import Expectations, read_expectations
 from .paths import located
-from .paths import with_paths as with_paths
 from .search import Search, read_search
 from .settings import Settings
 from .subjects import with_subjects

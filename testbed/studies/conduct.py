@@ -10,9 +10,10 @@ from ...channel.solver.models import MODELS
 from ...instruments.safety.interlock import check_confirmed
 from ...pipeline.storage import write_atomically
 from ..experiment.checking import leaves
+from ..experiment.paths import with_paths
 from ..experiment.settings import Settings
 from ..experiment.subjects import MODEL, files_named, load_subjects, own_settings, set_for_everyone
-from ..experiment.sweeps import Source, one_point, with_paths
+from ..experiment.sweeps import Source, one_point
 from ..experiment.tissue_tables import TISSUES
 from ..experiment.unused import is_within
 from ..files import ReadOptions
