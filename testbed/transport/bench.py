@@ -59,10 +59,12 @@ class BenchBackend(Backend):
                 "a bench has one body at a time, so it takes no data.subjects. galvanic study sends each person's ECG "
                 "through their own body."
             )
+        # A modelled eavesdropper rests on the transmitter's imbalance, on a bench too.
+        still_used = ["front_end.transmit_imbalance"] * any(point.settings.models_leakage for point in given.points)
         overruled = [
             f"{key} has no effect on a bench, whose {'own is used' if key == _SOURCE else 'real receiver decides it'}."
             for key in given.given
-            if (key in _OF_THE_RECEIVER and not self._file.emulator)
+            if (key in _OF_THE_RECEIVER and key not in still_used and not self._file.emulator)
             or (key == _SOURCE and any(p.settings.front_end.source_ohm != self._file.source_ohm for p in given.points))
         ]
         fixed = load_experiment(settings, {**(changes or {}), _SOURCE: self._file.source_ohm})

@@ -68,7 +68,11 @@ class Setup:
         """Of a secured link. It lies in an owner-only file, since the captures cannot be replayed without it."""
         if self.metadata["settings"]["link"].get("security", "none") == "none":
             return None
-        return bytes.fromhex(load_json(self.folder / _PAIRING, "pairing")["secret"])
+        path = self.folder / _PAIRING
+        secret = load_json(path, "pairing").get("secret") if path.is_file() else None
+        if not (isinstance(secret, str) and re.fullmatch("[0-9a-f]{64}", secret)):
+            raise ValueError(f"{path} is missing or damaged, and the captures are encrypted under it. Restore it.")
+        return bytes.fromhex(secret)
 
     def holds(self, recording: str, bursts: Iterable[object]) -> bool:
         """Whether there is an undamaged capture for each of a recording's `bursts`."""

@@ -102,3 +102,5 @@ def test_both_work_on_a_bench_and_in_its_replay_and_no_key_is_shown(tmp_path, ca
     (pairing,) = measured.folder.glob("captures/*/pairing.json")
     shown = [path.read_text("utf-8") for path in measured.folder.rglob("*.json") if path != pairing]
     assert json.loads(pairing.read_text())["secret"] not in "".join([*shown, caplog.text])
+    pairing.write_text(json.dumps(json.loads(pairing.read_text()) | {"secret": "00"}))
+    assert "pairing.json is missing or damaged" in run(replay=measured.folder, out=tmp_path / "damaged").table.error[0]
