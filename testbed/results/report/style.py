@@ -82,7 +82,8 @@ def log_axis(axes: Axes, which: str, text: Callable[[float], str] = "{:g}".forma
 
     def between_decades(value: float, _: Any) -> str:
         low, high = axis.get_view_interval()
-        return text(value) if high < 100 * low and f"{value:e}"[0] in "25" else ""
+        is_cramped = which == "x" and axes.bbox.width < _NARROW_IN * axes.figure.dpi
+        return text(value) if high < (20 if is_cramped else 100) * low and f"{value:e}"[0] in "25" else ""
 
     axis.set_minor_formatter(FuncFormatter(between_decades))
 

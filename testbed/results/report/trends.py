@@ -85,6 +85,8 @@ def positions(panel: Axes, rows: pd.DataFrame, axis: str) -> tuple[pd.Series, bo
         numbers = pd.to_numeric(rows[axis].astype(str), errors="coerce")
         if numbers.notna().all():
             quantity_axis(panel, "x", axis, is_log=0 < 30 * numbers.min() <= numbers.max())
+            if panel.get_xscale() == "linear" and (numbers % 1 == 0).all():
+                panel.locator_params("x", integer=True)
             return numbers, True
     indices, names = pd.factorize(values_on(rows, axis))
     name_ticks(panel, "x", list(names))
@@ -116,7 +118,7 @@ def name_ticks(panel: Axes, which: str, names: Sequence[str]) -> None:
 
 def _room(panel: Axes, which: str) -> int:
     """About how many characters fit along that side."""
-    return characters((panel.bbox.width if which == "x" else 1.15 * panel.bbox.height) / panel.figure.dpi)
+    return characters((panel.bbox.width if which == "x" else panel.bbox.height) / panel.figure.dpi)
 
 
 def _percent_range(panel: Axes) -> None:

@@ -16,6 +16,7 @@ from galvanic.testbed.runs import cluster, tasks
 from galvanic.testbed.runs import folder as run_folder
 
 pytestmark = pytest.mark.usefixtures("no_report")
+POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 COMMAND = [sys.executable, "-c", "from galvanic.testbed.cli import main; main()"]
 HALVING = """
 import pathlib
@@ -55,12 +56,12 @@ def wait_for(condition):
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [pytest.param("interrupt", marks=POSIX), "kill"])
 def test_a_stopped_sweep_resumes_to_the_same_file(sweep, unbroken, evaluated, tmp_path, stop):
     results = tmp_path / "out/results.csv"
     with subprocess.Popen([*COMMAND, "run", sweep, "--out", results.parent], stderr=subprocess.PIPE) as program:
         wait_for(results.exists)
-        program.send_signal(stop)
+        program.send_signal(signal.SIGINT) if stop == "interrupt" else program.kill()
         assert b"Traceback" not in program.communicate()[1]
     done = load_run(results.parent).done
     assert 0 < done < 8
@@ -192,7 +193,7 @@ def test_a_cluster_with_no_common_disk_gives_the_same_file_though_a_worker_is_ki
         halved = run(sweep, one, out=tmp_path / "halved", scheduler=address, plugins=tmp_path / "mine.py")
         assert halved.table.ecg_snr_db[0] == pytest.approx(6.02, abs=0.1)
         assert list(tmp_path.glob("b/plugins/*/gain.txt"))
-        assert victim.wait(5) == -signal.SIGKILL
+        assert victim.wait(5) != 0
     assert (finished.folder / "results.csv").read_bytes() == unbroken
 
 
