@@ -74,6 +74,7 @@ class Listener:
         for connection, thread in self._clients.items():
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
+            connection.close()  # on Windows, only this wakes a thread that waits to receive
             thread.join()
         self._socket.close()
         self._woken.close()
