@@ -12,9 +12,17 @@ from ..storage import save_arrays
 from ..weights import GENERATION, using_weights
 
 # Each number of steps is sized to the time that docs/methods.md states for it. Those with none are fitted directly.
-# A stored run records the weights of the first table, and so that table cannot grow.
-TRAINING_STEPS = {"unet": 20_000, "ferst": 8_000, "lanld": 3_000, "embedding": 4_000, "population": 0, "noise": 0}
-DEFAULT_STEPS = TRAINING_STEPS | {"ferst-2d": 11_000, "cohort": 0, "background": 0}
+TRAINING_STEPS = {
+    "unet": 20_000,
+    "ferst": 8_000,
+    "lanld": 3_000,
+    "embedding": 4_000,
+    "population": 0,
+    "noise": 0,
+    "ferst-2d": 11_000,
+    "cohort": 0,
+    "background": 0,
+}
 FINE_TUNING_STEPS = {"unet": 600, "ferst": 600, "lanld": 300, "embedding": 60}
 EMBEDDING_NETWORKS = ("unet", "embedding")
 """The networks between a recording and its embedding, on which keys and the fitted statistics depend."""
@@ -26,7 +34,7 @@ def train_weights(name: str, folder: Path, *, seed: int = 1, steps: int | None =
     Runs use these weights in place of the shipped ones when GALVANIC_WEIGHTS names that folder. Statistics of the
     embedding are fitted to the networks in that folder, or to those in use if it has none.
     """
-    default_steps = look_up(DEFAULT_STEPS, name, "set of weights")
+    default_steps = look_up(TRAINING_STEPS, name, "set of weights")
     steps, started = steps or default_steps, time.process_time()
     folder.mkdir(parents=True, exist_ok=True)  # before the long part, in case it cannot be made
     with using_weights(folder if has_embedding_networks(folder) else None):

@@ -21,7 +21,7 @@ from ..noise.model import modelled_noise
 from ..receiver import Receiver
 from ..scoring.metrics import ecg_snrs_db
 from ..weights import SHIPPED, current_weights, trained_on, using_weights
-from . import DEFAULT_STEPS, FINE_TUNING_STEPS, minutes_since, save_weights
+from . import FINE_TUNING_STEPS, TRAINING_STEPS, minutes_since, save_weights
 from .beat_corpus import RATE_HZ, beat_corpus
 from .comparison import Comparison, identification_changes, identification_scores, mean_of, paired_change
 from .corpus import Source
@@ -55,7 +55,7 @@ def train_on(
     steps: int | None = None,
 ) -> Comparison:
     """Write the network's weights into `folder`, and compare them with those in use. `noise` is for a denoiser."""
-    steps = steps or (DEFAULT_STEPS if from_scratch else FINE_TUNING_STEPS)[name]
+    steps = steps or (TRAINING_STEPS if from_scratch else FINE_TUNING_STEPS)[name]
     rng, started, seen_before = np.random.default_rng(seed), time.process_time(), trained_on(name)
     if name == "embedding":
         trained = _embedding(recordings, from_scratch, steps, rng)

@@ -198,7 +198,7 @@ class RunFolder:
             return "another experiment, or this one on other data"
         if sorted(held.manifest["data"].values()) != sorted(self._wanted["data"].values()):
             return "this experiment on other data"
-        if held.manifest.get("weights", self._wanted["weights"]) != self._wanted["weights"]:
+        if held.manifest.get("weights", {}).items() - self._wanted["weights"].items():
             return "this experiment under other weights"
         if held.manifest.get("plugins", []) != self._wanted["plugins"]:
             return "this experiment under another version of its plug-ins"

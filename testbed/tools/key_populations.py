@@ -92,7 +92,7 @@ def using_key_population(path: PathLike | None) -> Iterator[KeyPopulation]:
     (arrays, metadata), folder = load_arrays(Path(path), "population"), weights_folder()
     with weights_that_made(Path(path), metadata.get("weights"), "fit it again with galvanic key population"):
         if weights_folder() != folder:
-            log.info("%s was fitted with the shipped weights, so those are used and not GALVANIC_WEIGHTS", path)
+            log.info("%s was fitted with the weights in %s, so those are used", path, weights_folder())
         yield _checked(arrays, metadata, Path(path))
 
 

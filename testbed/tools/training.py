@@ -17,9 +17,9 @@ from ...pipeline.ecg import Ecg, Recording, look_up
 from ...pipeline.identifiers import current_embedder
 from ...pipeline.storage import write_atomically
 from ...pipeline.training import (
-    DEFAULT_STEPS,
     EMBEDDING_NETWORKS,
     FINE_TUNING_STEPS,
+    TRAINING_STEPS,
     has_embedding_networks,
     train_weights,
 )
@@ -121,7 +121,7 @@ def check_training(
     options: ReadOptions,
 ) -> None:
     """Refuse arguments that do not go together."""
-    look_up(DEFAULT_STEPS, name, "set of weights")
+    look_up(TRAINING_STEPS, name, "set of weights")
     if any(count is not None and count < 1 for count in (people, steps)):
         raise ValueError("the numbers of people and of steps must be 1 or more.")
     if data is None:

@@ -65,9 +65,10 @@ def stopped_search(small, tmp_path, monkeypatch):
     return calls
 
 
-def test_a_search_is_not_resumed_under_other_weights(small, stopped_search, tmp_path, monkeypatch):
-    arrays, metadata = load_arrays(current_weights("unet").path, "weights")
-    save_arrays(tmp_path / "weights/unet.safetensors", "weights", {k: -v for k, v in arrays.items()}, metadata)
+@pytest.mark.parametrize("name", ["unet", "cohort"])
+def test_a_search_is_not_resumed_under_other_weights(small, stopped_search, tmp_path, monkeypatch, name):
+    arrays, metadata = load_arrays(current_weights(name).path, "weights")
+    save_arrays(tmp_path / f"weights/{name}.safetensors", "weights", {k: -v for k, v in arrays.items()}, metadata)
     monkeypatch.setenv("GALVANIC_WEIGHTS", str(tmp_path / "weights"))
     with pytest.raises(ValueError, match="under other weights"):
         run(small, FEW | SEARCH, out=tmp_path / "out")
