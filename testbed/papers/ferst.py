@@ -153,8 +153,8 @@ def _test_records_table(workspace: Workspace) -> Iterator[Table]:
         ["Case", "Paper", *_COLUMNS],
         [["wander", _CASES["wander"][1], *_cells(single, later)]],
         caption="The paper names no cohort, and these are the records of qtdb on which its denoiser seems to have been "
-        f"scored. The network is trained on these people alone. {_chain(workspace)} {_LEGEND} This cohort was found "
-        "in the same way.",
+        f"scored. The CNN learns these people alone, and the shipped weights were trained on {single.seen.sum()} of "
+        f"them. {_chain(workspace)} {_LEGEND} This cohort was found in the same way.",
     )
 
 
