@@ -21,7 +21,7 @@ from galvanic.testbed.results.report.style import rendered, styled
 from galvanic.testbed.results.tables import Table
 
 DOCS = Path(__file__).parents[1]
-SHARED_CODE = {"README": "readme", "sound-card": "bench"}
+SHARED_CODE = {"README": "readme", "sound-card": "bench", "tables/link": "results", "tables/measurements": "channel"}
 MARKED = re.compile(r"<!-- ([\w.-]+) -->.*?<!-- /\1 -->", re.DOTALL)
 
 
@@ -61,7 +61,8 @@ def as_markdown(figure, mark, page):
 
 
 if __name__ == "__main__":
-    pages = ["README", *(page.stem for page in sorted(DOCS.glob("*.md")) if MARKED.search(page.read_text("utf-8")))]
+    marked = [page.stem for page in DOCS.glob("*.md") if MARKED.search(page.read_text("utf-8"))]
+    pages = sorted({*SHARED_CODE, *marked})
     if len(sys.argv) < 2 or sys.argv[1] not in pages:
         sys.exit(f"name one of the pages {', '.join(pages)}.")
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
