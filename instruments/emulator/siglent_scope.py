@@ -72,7 +72,7 @@ class SiglentScope(Scope):
     def read(self, client: Client) -> Iterator[Request]:
         """Every header starts from the root."""
         requests = [replace(request, header=request.header.removeprefix(":")) for request in read_message(client)]
-        before, self._heard_at = self._heard_at, time.monotonic()
+        before, self._heard_at = self._heard_at, time.perf_counter()
         if not (self._heard_at - before < _HURRIED_S and self.faults.strikes("hurried")):
             yield from requests
 

@@ -159,13 +159,14 @@ class Session:
             transport.close(broken)
 
     def _send(self, command: str, payload: bytes = b"") -> None:
-        if (early_s := self._sent_at + self.pause_s - time.monotonic()) > 0:
+        # On Windows, time.monotonic moves in steps of 16 ms, and a sleep can end early.
+        while (early_s := self._sent_at + self.pause_s - time.perf_counter()) > 0:
             time.sleep(early_s)
         self._command = command
         self._note(f"> {command}" + (f" <{len(payload)} bytes>" if payload else ""))
         with self._talking("did not take the command") as transport:
             transport.send(command.encode("ascii") + payload + self.line_end)
-        self._sent_at = time.monotonic()
+        self._sent_at = time.perf_counter()
 
     def _read(self, parse: Callable[[Answer], T], expected: int = 0, extra_s: float = 0.0) -> T:
         deadline = Deadline(self.timeout_s + extra_s)

@@ -71,7 +71,7 @@ def test_the_siglent_scope_is_left_50_ms_between_commands():
 
         def note(line):
             if line.startswith("scope >"):
-                sent_at.append(time.monotonic())
+                sent_at.append(time.perf_counter())
 
         with Bench(BenchFile(**emulator.bench_file()), record=note):
             assert np.diff(sent_at).min() >= 0.05

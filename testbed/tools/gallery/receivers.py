@@ -66,7 +66,8 @@ def record_of(settings: Settings) -> dict[str, Any]:
     plugins = {m.name: {"origin": m.plugin.origin, "sha256": m.plugin.sha256} for m in methods if m.plugin}
     files = {str(Path(name).resolve()): file_hash(Path(name)) for method in methods for name in method.files}
     # Cosine scoring takes the first two, and a plug-in may wrap any shipped network.
-    networks = [name for name in NETWORK_RATES_HZ if plugins or name == settings.receiver.denoiser]
+    chosen = settings.receiver.denoiser, settings.receiver.identifier
+    networks = [name for name in (*NETWORK_RATES_HZ, "ferst-2d") if plugins or name in chosen]
     weights = {name: current_weights(name).sha256 for name in ("unet", "embedding", "cohort", *networks)}
     return {"settings": choices_of(settings), "plugins": plugins, "files": files, "weights": weights}
 
