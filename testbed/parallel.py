@@ -5,6 +5,7 @@ The workers are loky's, which start afresh and do not import the caller's script
 
 import contextlib
 import importlib
+import math
 import multiprocessing
 import os
 import threading
@@ -114,4 +115,6 @@ def _start_up(lifeline: Connection, preload: str) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    # A worker grows by torch and its caches. Loky would take that for a leak, and restart it without its held arguments.
+    vars(importlib.import_module("joblib.externals.loky.process_executor"))["_MAX_MEMORY_LEAK_SIZE"] = math.inf
     importlib.import_module(preload)

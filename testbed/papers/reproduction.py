@@ -99,7 +99,6 @@ def make_parts(
         workspace.check()
     folder.mkdir(parents=True, exist_ok=True)
     cores, tables = jobs or min(cores_worth_using(sys.maxsize), _MOST_CORES), []
-    # Importing `evaluation` also keeps loky from restarting a worker that has grown by a network.
     with threadpool_limits(1), styled(), parallel.started(cores - 1, evaluation.__name__):
         for name, part in parts.items():
             for made in part.make(workspaces[name]):

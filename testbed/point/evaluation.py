@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -30,10 +29,6 @@ from .session import Listener
 from .transport import Transport
 
 _OWN_DENOISER_DELAY_S = 0.25  # the shipped ones have none
-
-# A worker grows by torch and its caches. Loky would take that for a leak, and restart it without its held arguments.
-if _loky := sys.modules.get("joblib.externals.loky.process_executor"):
-    vars(_loky)["_MAX_MEMORY_LEAK_SIZE"] = math.inf
 
 
 def evaluate(settings: Settings, inputs: Inputs, transport: Transport, run_id: str) -> dict[str, Any]:
