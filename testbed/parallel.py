@@ -115,6 +115,6 @@ def _start_up(lifeline: Connection, preload: str) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    # A worker grows by torch and its caches. Loky would take that for a leak, and restart it without its held arguments.
+    # Loky would take the growth from torch and the caches for a leak, and restart the worker without its arguments.
     vars(importlib.import_module("joblib.externals.loky.process_executor"))["_MAX_MEMORY_LEAK_SIZE"] = math.inf
     importlib.import_module(preload)
