@@ -13,6 +13,11 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("pty") and not hasattr(os, "openpty"):
+        pytest.skip("needs a pseudo-terminal, for the emulated NanoVNA or ECG board")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
     """Tests keep out of the user's cache, and a missing database is sought at no real address."""
@@ -51,6 +56,7 @@ def symlink():
         except OSError as error:
             if getattr(error, "winerror", None) != 1314:  # ERROR_PRIVILEGE_NOT_HELD
                 raise
+        if not link.is_symlink():  # Wine makes none, and raises no error
             pytest.skip("needs the privilege to make symbolic links")
 
     return symlink

@@ -3,6 +3,7 @@
 Formats 16 and 212, in which nearly all are stored, are decoded here, because importing wfdb loads pandas.
 """
 
+import contextlib
 import math
 import re
 import shutil
@@ -137,9 +138,9 @@ def _standard_header(path: Path, header: Header, scratch: Path) -> Path:
     if re.fullmatch(r"[-\w]+(\s+\S+){1,3}(\s+\d+:[\d:.]+(\s+\d+/\d+/\d{4})?)?", first):
         return path.absolute()
     for name in set(header.parts):
-        try:
+        with contextlib.suppress(OSError):  # Windows needs a privilege for symbolic links
             (scratch / name).symlink_to(path.absolute().parent / name)
-        except OSError:  # Windows needs a privilege for symbolic links
+        if not (scratch / name).is_symlink():
             shutil.copyfile(path.parent / name, scratch / name)
     lines = [f"{name} {line.split(None, 1)[1]}" for name, line in zip(header.parts, lines, strict=True)]
     with (scratch / "plain.hea").open("x", encoding="utf-8") as file:  # never through a link of that name

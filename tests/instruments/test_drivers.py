@@ -102,6 +102,7 @@ def test_numbers_are_read_behind_echoes_and_before_units(text, value):
 
 
 @pytest.mark.parametrize("vna", ["text", "old-text"])
+@pytest.mark.pty
 def test_a_text_nanovna_is_read_past_its_greeting_with_or_without_an_output_mask(emulate, vna):
     _, file = emulate(vna=vna)
     with open_nanovna(emulate(vna="v2")[1]) as other, open_nanovna(file) as analyzer:
@@ -113,6 +114,7 @@ def test_a_text_nanovna_is_read_past_its_greeting_with_or_without_an_output_mask
 
 
 @pytest.mark.parametrize("timestamps", [True, False])
+@pytest.mark.pty
 def test_an_ecg_board_is_read_through_its_reset(emulate, timestamps):
     _, file = emulate(ecg=np.arange(1000.0), ecg_rate_hz=360, ecg_timestamps=timestamps)
     samples, rate_hz = record_ecg(file, 0.5)
@@ -120,6 +122,7 @@ def test_an_ecg_board_is_read_through_its_reset(emulate, timestamps):
     assert np.diff(samples).tolist() == [1] * 179
 
 
+@pytest.mark.pty
 def test_dropped_lines_become_gaps_in_their_place(emulate, caplog):
     emulator, file = emulate(ecg=np.arange(1000.0))
     emulator.inject("dropped-line", times=3, after=60)

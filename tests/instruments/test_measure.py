@@ -21,6 +21,7 @@ CHANNELS = {
 }
 DESCRIBED = Channel(body=PRESETS["adult"], electrodes={"contact": "dry"})  # by the settings, and like none of them
 BAND = Band(5e4, 1e6)
+VNA = pytest.param("vna", marks=pytest.mark.pty)
 
 
 def measured(file, method, ask=None, swap=True, band=BAND):
@@ -46,7 +47,7 @@ def by_hand(emulator, file, wirings):
     return BenchFile(**file.model_dump(exclude={"emulator"})), ask, asked
 
 
-@pytest.mark.parametrize("method", ["vna", pytest.param("sounding", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", [VNA, pytest.param("sounding", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", CHANNELS)
 def test_gain_and_z21_are_within_1_db_of_the_body_on_the_bench_for_any_load(emulate, name, method):
     channel = CHANNELS[name]
@@ -60,7 +61,7 @@ def test_gain_and_z21_are_within_1_db_of_the_body_on_the_bench_for_any_load(emul
         assert np.abs(np.angle(error, deg=True)).max() < 10
 
 
-@pytest.mark.parametrize("method", ["vna", "sounding"])
+@pytest.mark.parametrize("method", [VNA, "sounding"])
 def test_what_is_assumed_is_named_and_comes_back_from_the_file(emulate, method):
     response = measured(emulate()[1], method, swap=False, band=Band(5e4, 1e5)).response
     again = through_a_file(response, FrontEnd()).at(np.array([6e4, 7e4]))
@@ -69,6 +70,7 @@ def test_what_is_assumed_is_named_and_comes_back_from_the_file(emulate, method):
     assert ["not swapped" in assumption for assumption in again.assumptions].count(True) == 1
 
 
+@pytest.mark.pty
 def test_a_vna_averages_sweeps_of_a_body_that_passes_little(emulate):
     channel = Channel(body=PRESETS["adult"], electrodes={"contact_scale": 2.5})
     response = measured(emulate(channel=channel)[1], "vna").response
@@ -85,6 +87,7 @@ def test_without_current_sensing_the_ports_are_said_to_be_the_models(emulate):
     assert np.abs(decibels(response.gain / LEAN_CHILD.response(response.frequency_hz).gain)).max() < 1
 
 
+@pytest.mark.pty
 def test_an_operator_is_asked_for_each_step_with_the_output_off(emulate):
     emulator, file = emulate()
     steps = ["open-standard", "short-standard", "load-standard", "through", "body", "swapped"]
@@ -105,6 +108,7 @@ def test_an_operator_is_asked_for_each_step_with_the_output_off(emulate):
         ("open-standard short-standard load-standard through open", "lost in the VNA's noise"),
     ],
 )
+@pytest.mark.pty
 def test_a_step_that_was_left_out_is_an_error(emulate, steps, complaint):
     manual, ask, _ = by_hand(*emulate(), steps.split())
     with pytest.raises(RuntimeError, match=complaint):
@@ -119,6 +123,7 @@ def test_a_step_that_was_left_out_is_an_error(emulate, steps, complaint):
         ("open-standard short-standard load-standard through body body", "were not swapped"),
     ],
 )
+@pytest.mark.pty
 def test_a_mistake_that_leaves_a_result_is_pointed_out(emulate, steps, doubt):
     manual, ask, _ = by_hand(*emulate(), steps.split())
     assert any(doubt in each for each in measured(manual, "vna", ask).doubts)

@@ -1,7 +1,5 @@
 """The operator's step "connect this person", carried out by the emulated bench."""
 
-import os
-
 import numpy as np
 import pytest
 
@@ -10,7 +8,7 @@ from galvanic.instruments import BenchFile, EmulatedBench, InstrumentError, Subj
 from galvanic.instruments.drivers.ecg_board import record_ecg
 from galvanic.instruments.measure.prompts import Operator
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+pytestmark = pytest.mark.pty
 CHILD = Channel(body=PRESETS["child"])
 
 

@@ -1,11 +1,10 @@
-import os
 import time
 
 import numpy as np
 import pytest
 import serial
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
+pytestmark = pytest.mark.pty
 
 
 def opened(rig, device):

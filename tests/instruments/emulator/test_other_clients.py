@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import re
 import shutil
 import subprocess
@@ -24,6 +23,14 @@ VISA = {"visa_library": "@py", "read_termination": "\n", "write_termination": "\
 
 
 @pytest.fixture
+def pymeasure():
+    try:
+        import serial.tools.list_ports  # noqa: F401
+    except AttributeError:
+        pytest.skip("PyMeasure imports a function of Windows that Wine lacks")
+
+
+@pytest.fixture
 def sine(rig):
     """A bench whose scope sees a sine of 1 kHz and 1 V peak, 0.25 V above ground."""
 
@@ -42,6 +49,7 @@ def assert_is_the_sine(times_s, volts):
     assert (math.hypot(sine_v, cosine_v), mean_v) == pytest.approx((1, 0.25), abs=0.01)
 
 
+@pytest.mark.usefixtures("pymeasure")
 def test_pymeasure_uploads_and_fires_a_burst_on_the_keysight_generator(rig):
     from pymeasure.instruments.agilent import Agilent33500
 
@@ -62,6 +70,7 @@ def test_pymeasure_uploads_and_fires_a_burst_on_the_keysight_generator(rig):
         assert generator.check_errors() == []
 
 
+@pytest.mark.usefixtures("pymeasure")
 def test_pymeasure_reads_the_keysight_scope(sine):
     from pymeasure.instruments.keysight import KeysightDSOX1102G
 
@@ -76,6 +85,7 @@ def test_pymeasure_reads_the_keysight_scope(sine):
     assert_is_the_sine(preamble["xorigin"] + preamble["xincrement"] * np.arange(len(volts)), volts)
 
 
+@pytest.mark.usefixtures("pymeasure")
 def test_pymeasure_reads_the_siglent_scope(sine):
     from pymeasure.instruments.lecroy import LeCroyT3DSO1204
 
@@ -126,7 +136,7 @@ def test_awg_scpi_uploads_to_the_siglent_generator(rig, monkeypatch):
     assert_is_the_sine(*rig.scope.read())
 
 
-@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
+@pytest.mark.pty
 def test_scikit_rf_measures_the_body_with_the_nanovna_v2(rig):
     from skrf import Frequency
     from skrf.calibration import OnePort

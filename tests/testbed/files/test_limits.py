@@ -95,4 +95,4 @@ def test_a_pipe_is_never_opened(tmp_path, write, refused):
 def test_a_path_that_is_no_file(tmp_path, refused):
     refused(read_file, tmp_path / "absent.csv", "does not exist")
     refused(read_file, tmp_path, "is a folder")
-    refused(read_file, tmp_path / ("long" * 100), "cannot be read")
+    refused(read_file, tmp_path / ("long" * 100), "does not exist" if os.name == "nt" else "cannot be read")

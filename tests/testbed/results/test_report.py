@@ -32,6 +32,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs file names that Windows forbids")
 def test_a_report_stands_alone_leads_with_the_answer_and_keeps_names_as_text(small, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path(NASTY).mkdir()

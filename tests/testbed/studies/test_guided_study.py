@@ -1,6 +1,5 @@
 """The guided session: with a device that stands in for a bench, and on the emulated cohort."""
 
-import os
 import subprocess
 import sys
 import time
@@ -18,7 +17,6 @@ from galvanic.testbed import channel_response, emulate_bench, fit_study, load_be
 from galvanic.testbed.studies import guide
 
 pytestmark = pytest.mark.usefixtures("here")
-needs_a_board = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 LOW = {"link.current_ma": 0.2}
 
 
@@ -126,7 +124,7 @@ def test_nothing_is_measured_until_the_check_passes(device):
     assert rows.measured_gain_db.isna().all()
 
 
-@needs_a_board
+@pytest.mark.pty
 def test_a_recording_that_is_interrupted_stops_the_session_before_the_link_plays(device, monkeypatch):
     monkeypatch.setattr(guide, "record_ecg", lambda file, seconds: Ecg(np.zeros(100), 360))
     Path("s.csv").write_text("person\nann")
@@ -149,7 +147,7 @@ def test_an_emulator_section_does_not_excuse_a_real_bench_from_its_prompts(devic
 
 
 @pytest.mark.slow
-@needs_a_board
+@pytest.mark.pty
 def test_an_emulator_without_a_table_plants_its_error_in_whoever_is_connected():
     Path("s.csv").write_text("person,body.preset\nann,child")
     with emulate_bench(changes={"electrodes.spacing_mm": 20}, device="red-pitaya") as emulator:
@@ -160,7 +158,7 @@ def test_an_emulator_without_a_table_plants_its_error_in_whoever_is_connected():
 
 
 @pytest.mark.slow
-@needs_a_board
+@pytest.mark.pty
 def test_fat_twice_as_thick_as_assumed_shows_in_the_differences_and_the_fit_finds_it(galvanic):
     girths_cm = {"ana": 14.5, "ben": 17.8, "cho": 15.2, "dev": 16.9, "eli": 18.6}
     rows = [f"{person},{session},{girth_cm}" for session in (1, 2) for person, girth_cm in girths_cm.items()]

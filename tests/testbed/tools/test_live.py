@@ -131,6 +131,7 @@ def test_a_stream_of_twelve_beats_ends_on_the_score_that_verify_gives(gallery, p
         assert (last.score, last.state == "accepted") == (pytest.approx(match.score, abs=0.03), match.accepted)
 
 
+@pytest.mark.pty
 def test_the_benchs_board_goes_through_the_bench(gallery, ann):
     with EmulatedBench(ecg=np.rint(500 + 300 * ann), ecg_rate_hz=RATE_HZ) as emulator:
         statuses = live(gallery, "ann", bench=BenchFile(**emulator.bench_file()))

@@ -1,4 +1,5 @@
 import json
+import os
 import stat
 from pathlib import Path
 
@@ -25,7 +26,7 @@ def files(galvanic):
 
 def test_a_gallery_accepts_its_people_and_rejects_others(galvanic, files):
     assert [galvanic("enroll", name, f"{name}1.csv").status for name in ("ann", "bo", "ann")] == [0, 0, 2]
-    assert stat.S_IMODE(Path("people.gallery").stat().st_mode) == 0o600
+    assert stat.S_IMODE(Path("people.gallery").stat().st_mode) == 0o600 or os.name == "nt"  # which has no such modes
     assert [galvanic("verify", name, "ann2.csv").status for name in ("ann", "bo", "dee")] == [0, 1, 2]
     assert galvanic("identify", "bo2.csv")[:2] == (0, "bo\n")
     assert galvanic("identify", "cy2.csv")[:2] == (1, "stranger\n")

@@ -106,7 +106,7 @@ def test_an_operator_is_asked_once_for_each_body_with_the_output_off(small, emul
     assert len(list((tmp_path / "run").glob("captures/*/*.safetensors"))) == 2 * 2
 
 
-@pytest.mark.parametrize("method", ["vna", "sounding"])
+@pytest.mark.parametrize("method", [pytest.param("vna", marks=pytest.mark.pty), "sounding"])
 def test_a_measurement_serves_as_the_channel(galvanic, bench, method):
     assert galvanic("bench", "measure", bench, "--method", method).status == 0
     frequency_hz = [1e5, 4e5, 9e5]
@@ -115,6 +115,7 @@ def test_a_measurement_serves_as_the_channel(galvanic, bench, method):
     assert galvanic("bench", "measure", bench).status == 2  # it would replace the first
 
 
+@pytest.mark.pty
 def test_check_and_record(galvanic, emulator, bench):
     status, out, _ = galvanic("bench", "check", bench, "--dialogue", "said.txt")
     assert (status, out.count("ok ")) == (0, 7)
@@ -158,7 +159,8 @@ def test_the_emulator_writes_its_bench_file_once_it_is_up(galvanic):
         finally:
             served.terminate()
     file = load_bench("b.toml")
-    assert (status, served.returncode, file.connected, file.current_limit_ma) == (0, 0, "phantom", 10)
+    assert (status, file.connected, file.current_limit_ma) == (0, "phantom", 10)
+    assert served.returncode == 0 or sys.platform == "win32"  # where terminate() is no signal that can be caught
     assert float(out.split("gain ")[1].split()[0]) == pytest.approx(
         wired_as(file, body=PRESETS["child"]).response([4e5]).gain_db[0], abs=0.5
     )
