@@ -4,6 +4,7 @@ The workers are loky's, which start afresh and do not import the caller's script
 """
 
 import contextlib
+import gc
 import importlib
 import math
 import multiprocessing
@@ -117,4 +118,5 @@ def _start_up(lifeline: Connection, preload: str) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
     # Loky would take the growth from torch and the caches for a leak, and restart the worker without its arguments.
     vars(importlib.import_module("joblib.externals.loky.process_executor"))["_MAX_MEMORY_LEAK_SIZE"] = math.inf
+    gc.set_threshold(100_000)  # or the imports would be searched for garbage many times as they load
     importlib.import_module(preload)

@@ -32,16 +32,11 @@ app.add_typer(data.app, name="data")
 for group in (app, bench.app, keys.app):
     for registered in group.registered_commands:
         registered.callback = registered.callback and takes_plugins(registered.callback)
-_QUICK_COMMANDS = ("channel", "inspect")
 _BAD_PATHS = (errno.ENOENT, errno.EACCES, errno.EISDIR, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.EROFS)
 
 
 @app.callback(invoke_without_command=True)
-def _options(
-    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
-) -> None:
-    if context.invoked_subcommand in _QUICK_COMMANDS:
-        _spare_collections(context)
+def _options(version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
     if version:
         import importlib.metadata
 
@@ -49,15 +44,11 @@ def _options(
         raise typer.Exit
 
 
-def _spare_collections(context: typer.Context) -> None:
-    """A quick command would spend a sixth of its time searching its imports for garbage, as they load and at exit."""
-    gc.disable()
-    context.call_on_close(gc.enable)
-    atexit.register(gc.freeze)
-
-
 def main() -> None:
     """Exit status: 0 done, 1 failed or rejected, 2 bad input. GALVANIC_DEBUG=1 shows tracebacks."""
+    # Searching the imports for garbage, as they load and at exit, would take a sixth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log, debug = logging.getLogger("galvanic"), bool(os.environ.get("GALVANIC_DEBUG"))
     log.handlers, log.propagate = [Messages()], False
     log.setLevel(logging.DEBUG if debug else logging.INFO)

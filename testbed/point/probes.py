@@ -22,7 +22,7 @@ from .transport import Reception, Transport, send
 
 # Probes go a fixed batch at a time, so that no result depends on which process took which. Each stage also runs
 # faster on several in a row, while its code and tables are in the processor's cache.
-_BATCH_SEGMENTS, _BATCH_SAMPLES = 32, 1_000_000
+_BATCH_SEGMENTS, _BATCH_SAMPLES = 32, 400_000
 
 
 class ProbeResults(NamedTuple):
