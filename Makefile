@@ -11,7 +11,7 @@ test: .venv/tested
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: .venv/tested
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: .venv/developed build/typing
 	$(BIN)/ruff check .

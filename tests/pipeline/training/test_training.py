@@ -32,6 +32,7 @@ def embedded():
 @pytest.mark.parametrize(
     ("name", "output"), [("unet", lambda: DENOISERS["unet"](ECG).samples), ("embedding", embedded)]
 )
+@pytest.mark.slow
 def test_weights_retrained_into_one_folder_take_effect_at_once_and_follow_their_seed(
     name, output, sources, tmp_path, monkeypatch
 ):

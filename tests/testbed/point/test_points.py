@@ -74,6 +74,7 @@ def test_the_same_seed_gives_the_same_file_and_another_seed_does_not(small, tmp_
     assert files[0] == files[1] != files[2]
 
 
+@pytest.mark.slow
 def test_every_protocol_works_with_enrolment_through_the_link_and_personal_bodies(small, tmp_path):
     sweep = {"data.protocol": ["later", "random-beats", "next-record", "other-day"]}
     table = run(small | {"sweep": sweep}, {"data.enrolment": "link", "body.preset": "population"}, out=tmp_path).table
@@ -150,6 +151,7 @@ def test_a_folder_of_recordings_is_a_source_and_noise_in_it_enrols_no_one(small,
     assert "to enrol hiss." in finished.notes[0]
 
 
+@pytest.mark.slow
 def test_a_run_says_when_the_weights_have_seen_its_people_and_pools_no_one_twice(real_ecg, small, tmp_path):
     changes = {
         "data": {"source": ["nsrdb-excerpts", "qtdb"], "people": 40, "probes": 1},
@@ -167,6 +169,7 @@ def test_the_default_receiver_holds_on_unseen_people_at_128_hz(real_ecg, tmp_pat
     assert row.rank1_pct > 95
 
 
+@pytest.mark.slow
 def test_the_default_receiver_identifies_and_keys_on_ecgiddb(real_ecg, tmp_path):
     row = run({"data": {"source": "ecgiddb", "protocol": "next-record"}}, out=tmp_path).table.iloc[0]
     assert (row.people, row.probes, row.people_seen_in_training) == (90, 89, 0)
@@ -180,6 +183,7 @@ def test_the_default_receiver_identifies_and_keys_on_ecgiddb(real_ecg, tmp_path)
     ("denoiser", "identifier", "least_pct"),
     [("unet", "embedding", 97), pytest.param("bandpass", "cnn", 95, marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_mitdbs_people_are_identified_through_the_average_body(real_ecg, tmp_path, denoiser, identifier, least_pct):
     receiver = {"denoiser": denoiser, "identifier": identifier, "keys": "none"}
     row = run({"data": {"source": "mitdb", "probes": 10}, "receiver": receiver}, out=tmp_path).table.iloc[0]

@@ -33,6 +33,7 @@ class Page(HTMLParser):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs file names that Windows forbids")
+@pytest.mark.slow
 def test_a_report_stands_alone_leads_with_the_answer_and_keeps_names_as_text(small, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path(NASTY).mkdir()
@@ -60,6 +61,7 @@ def test_a_report_stands_alone_leads_with_the_answer_and_keeps_names_as_text(sma
     )
 
 
+@pytest.mark.slow
 def test_two_runs_lie_side_by_side(galvanic, small, no_report, monkeypatch):
     run(small, {"sweep.seed": [1, 2]}, out="a")
     run(small, {"link.modem": "qpsk", "receiver.keys": "none"}, out="b")

@@ -19,6 +19,7 @@ run({settings}, out="two", jobs=2)
 """
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_gets_the_same_file_from_two_cores_within_one_point(small, tmp_path):
     settings = small | {"data": {"people": 12}, "noise": {"kind": "mixed"}, "link": {"current_ma": 0.01}}
     alone = run(settings, out=tmp_path / "one", jobs=1)
@@ -29,6 +30,7 @@ def test_a_script_with_no_main_guard_gets_the_same_file_from_two_cores_within_on
     assert (tmp_path / "two/results.csv").read_bytes() == (tmp_path / "one/results.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_an_own_denoiser_is_called_in_this_process_however_large_the_work(small, tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "_SAMPLES_FOR_A_CORE", 1)
     callers = []

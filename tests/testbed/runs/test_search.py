@@ -95,6 +95,7 @@ def test_the_value_for_a_share_of_bodies_and_its_interval_are_the_textbooks_orde
     assert serving_bodies(table, ["body.sample"], read_search(CURRENT))["link.current_ma"][0] == math.inf
 
 
+@pytest.mark.slow
 def test_two_jobs_take_the_same_steps(least, tmp_path):
     changes = {"sweep.body.sample": [1, 2, 3, 4], "search.link.current_ma.tolerance_pct": 100}
     one, two = (run(least, changes, out=tmp_path / str(jobs), jobs=jobs) for jobs in (1, 2))

@@ -57,6 +57,7 @@ def wait_for(condition):
 
 
 @pytest.mark.parametrize("stop", [pytest.param("interrupt", marks=POSIX), "kill"])
+@pytest.mark.slow
 def test_a_stopped_sweep_resumes_to_the_same_file(sweep, unbroken, evaluated, tmp_path, stop):
     results = tmp_path / "out/results.csv"
     with subprocess.Popen([*COMMAND, "run", sweep, "--out", results.parent], stderr=subprocess.PIPE) as program:
@@ -108,6 +109,7 @@ def test_a_finished_sweep_is_not_computed_again_but_a_damaged_point_is(sweep, un
     assert ((tmp_path / "unbroken/results.csv").read_bytes(), len(evaluated)) == (unbroken, 1)
 
 
+@pytest.mark.slow
 def test_enrolment_is_done_once_and_kept_on_disk_under_what_it_depends_on(small, tmp_path, monkeypatch):
     from galvanic.pipeline.identifiers.forest_wavelet import ForestWavelet
     from galvanic.testbed.point import cache
@@ -149,12 +151,14 @@ def test_a_failed_expectation_exits_1(galvanic, sweep):
     assert (status, err.count("at least 10 was expected")) == (1, 2)
 
 
+@pytest.mark.slow
 def test_two_jobs_give_the_same_file(sweep, unbroken, tmp_path, monkeypatch):
     monkeypatch.setenv("GALVANIC_CACHE", str(tmp_path / "empty"))
     assert (run(sweep, out=tmp_path / "out", jobs=2).folder / "results.csv").read_bytes() == unbroken
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_a_cluster_with_no_common_disk_gives_the_same_file_though_a_worker_is_killed(
     sweep, unbroken, tmp_path, monkeypatch
 ):

@@ -77,6 +77,7 @@ def test_a_status_rests_on_nothing_later_however_the_stream_is_cut(gallery, peop
         assert (status, taken[-1]) == (expected, RATE_HZ * status.time_s)
 
 
+@pytest.mark.slow
 def test_memory_stays_flat(gallery, ann):
     rng = np.random.default_rng(1)
     stream = live(gallery, "ann", (Ecg(ann + 0.01 * rng.normal(size=len(ann)), RATE_HZ) for _ in range(99)))
@@ -132,6 +133,7 @@ def test_a_stream_of_twelve_beats_ends_on_the_score_that_verify_gives(gallery, p
 
 
 @pytest.mark.pty
+@pytest.mark.slow
 def test_the_benchs_board_goes_through_the_bench(gallery, ann):
     with EmulatedBench(ecg=np.rint(500 + 300 * ann), ecg_rate_hz=RATE_HZ) as emulator:
         statuses = live(gallery, "ann", bench=BenchFile(**emulator.bench_file()))
@@ -141,6 +143,7 @@ def test_the_benchs_board_goes_through_the_bench(gallery, ann):
         assert emulator.played.count >= accepted.time_s
 
 
+@pytest.mark.slow
 def test_standard_input_that_stalls_locks_and_the_command_exits_1(gallery, ann):
     command = [sys.executable, "-c", "from galvanic.testbed.cli import main; main()", "live", "ann", "--json"]
     lines = "".join(f"{1000 * index // RATE_HZ},{value:.3f}\n" for index, value in enumerate(ann))

@@ -32,6 +32,7 @@ def test_real_ecg_goes_through_the_bench_to_the_simulations_table(real_ecg, smal
     assert "DS1054Z" in measured.manifest["instruments"]["scope"]
 
 
+@pytest.mark.slow
 def test_a_broken_run_keeps_its_captures_resumes_and_replays_with_no_instruments(small, emulator, bench, tmp_path):
     out, changes = tmp_path / "run", {"data.people": 3, "data.probes": 1}
     emulator.inject("empty-block", times=None, after=8)
@@ -107,6 +108,7 @@ def test_an_operator_is_asked_once_for_each_body_with_the_output_off(small, emul
 
 
 @pytest.mark.parametrize("method", [pytest.param("vna", marks=pytest.mark.pty), "sounding"])
+@pytest.mark.slow
 def test_a_measurement_serves_as_the_channel(galvanic, bench, method):
     assert galvanic("bench", "measure", bench, "--method", method).status == 0
     frequency_hz = [1e5, 4e5, 9e5]
@@ -116,6 +118,7 @@ def test_a_measurement_serves_as_the_channel(galvanic, bench, method):
 
 
 @pytest.mark.pty
+@pytest.mark.slow
 def test_check_and_record(galvanic, emulator, bench):
     status, out, _ = galvanic("bench", "check", bench, "--dialogue", "said.txt")
     assert (status, out.count("ok ")) == (0, 7)
@@ -146,6 +149,7 @@ def test_a_burst_played_by_hand_comes_back_as_the_ecg(galvanic, bench):
     np.testing.assert_allclose(read_ecg(Path("back.csv")).samples, ecg.samples - ecg.samples.mean(), atol=0.03)
 
 
+@pytest.mark.slow
 def test_the_emulator_writes_its_bench_file_once_it_is_up(galvanic):
     command = [sys.executable, "-c", "from galvanic.testbed.cli import main; main()", "bench", "emulate"]
     with subprocess.Popen(
@@ -199,6 +203,7 @@ def test_a_run_is_not_resumed_on_a_bench_that_is_wired_otherwise(small, bench, t
         run(small, FEW, out=tmp_path / "run", bench=load_bench(bench).changed(change), person_confirmed=True)
 
 
+@pytest.mark.slow
 def test_a_run_gives_the_emulator_its_body_back_and_says_when_nothing_arrives(small, emulator, bench, tmp_path):
     emulator.rewire("open")
     finished = run(small, FEW | {"body.preset": "adult"}, out=tmp_path / "run", bench=bench)
@@ -208,6 +213,7 @@ def test_a_run_gives_the_emulator_its_body_back_and_says_when_nothing_arrives(sm
     assert abs(measured.gain_at(4e5)) == pytest.approx(abs(wired_as(bench).response([4e5]).gain[0]), rel=0.06)
 
 
+@pytest.mark.slow
 def test_no_command_writes_over_a_file_that_is_not_its_own(galvanic, bench):
     before = bench.read_bytes()
     assert galvanic("bench", "check", bench, "--dialogue", bench).status == 2

@@ -36,6 +36,7 @@ def test_the_current_that_was_asked_for_flows_into_the_body_that_is_there(small,
     assert not finished.notes
 
 
+@pytest.mark.slow
 def test_a_current_that_was_not_measured_is_left_empty_and_called_an_assumption(small, unknown_body, tmp_path):
     finished = run(small, FEW, out=tmp_path, bench=by_hand(unknown_body, "current_sense"))
     assert finished.table.current_ma.isna().all()

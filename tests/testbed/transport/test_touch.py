@@ -57,6 +57,7 @@ def test_the_bench_meets_them_as_the_simulation_does_and_replays_without_the_fil
     assert again.table.evm_pct[0] == measured.table.evm_pct[0] < again.table.evm_pct[1]
 
 
+@pytest.mark.slow
 def test_a_search_on_the_bench_finds_what_the_simulation_does_and_stays_within_the_interlock(
     small, emulator, bench, tmp_path
 ):
