@@ -13,7 +13,7 @@ from galvanic.pipeline import Ecg, load_database
 from galvanic.testbed import train
 
 SEEDS = (1, 2, 3)
-COLUMNS = {"rank1_pct": "rank-1 %", "eer_pct": "EER %, known impostors", "stranger_eer_pct": "EER %, strangers"}
+COLUMNS = {"rank1_pct": "rank-1 %", "eer_pct": "closed-set EER %", "stranger_eer_pct": "open-set EER %"}
 
 
 def fine_tuning():

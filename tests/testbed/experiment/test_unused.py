@@ -42,6 +42,7 @@ OTHER = {
 SIZES = {"length_cm": 4, "radius_cm": 3.1, "skin_mm": 1, "fat_mm": 1.2, "bone_radius_mm": 5, "aspect": 2}
 TESTED_WITH_FILES = {"data.source", "data.strangers_pct", "interference.file", "options", "link.security"}
 TESTED_WITH_FILES |= {"data.subjects"}
+TESTED_IN_NOISE = {"receiver.detector"}  # on clean ECG, every detector finds the same beats
 
 
 def other_value(key):
@@ -63,13 +64,16 @@ def test_every_setting_changes_the_results_or_is_said_to_have_no_effect(tmp_path
 
     usual, _ = figures("usual", {})
     silent = []
-    for key in set(setting_keys(Settings)) - TESTED_WITH_FILES:
+    for key in set(setting_keys(Settings)) - TESTED_WITH_FILES - TESTED_IN_NOISE:
         if key.startswith("eavesdropper."):
             continue
         changed, notes = figures(key, {key: other_value(key)})
         if (changed == usual) != any(note.startswith(f"{key} has no effect") for note in notes):
             silent.append(key)
     assert not silent
+    noise = {"noise.kind": "em", "noise.snr_db": 0}
+    for key in TESTED_IN_NOISE:
+        assert figures(key, noise | {key: other_value(key)}) != figures("noisy", noise)
 
 
 @pytest.mark.parametrize(
