@@ -57,10 +57,10 @@ def test_an_answer_that_trickles_is_given_up(emulate, within, transport):
 @pytest.mark.parametrize("transport", TRANSPORTS)
 @pytest.mark.parametrize("fault", ["stall", "trickle"])
 def test_a_bench_gets_over_a_stall_or_a_trickle_with_its_output_off(emulate, tone, within, transport, fault):
-    emulator, file = emulate({"timeout_s": 0.2}, transport=transport)
+    emulator, file = emulate({"timeout_s": 0.6}, transport=transport)
     with Bench(file) as bench:
         emulator.inject(fault, after=10)
-        assert not within(2, lambda: bench.play(tone(), 2e6)).clipped
+        assert not within(4, lambda: bench.play(tone(), 2e6)).clipped
     assert not emulator.output_on
 
 

@@ -71,7 +71,7 @@ def test_every_setting_changes_the_results_or_is_said_to_have_no_effect(tmp_path
         if (changed == usual) != any(note.startswith(f"{key} has no effect") for note in notes):
             silent.append(key)
     assert not silent
-    noise = {"noise.kind": "em", "noise.snr_db": 0}
+    noise = {"noise.kind": "ma", "noise.snr_db": -3}
     for key in TESTED_IN_NOISE:
         assert figures(key, noise | {key: other_value(key)}) != figures("noisy", noise)
 
