@@ -1,4 +1,5 @@
 import contextlib
+import ctypes
 import errno
 import signal
 import subprocess
@@ -16,6 +17,7 @@ from galvanic.testbed.runs import cluster, tasks
 from galvanic.testbed.runs import folder as run_folder
 
 pytestmark = pytest.mark.usefixtures("no_report")
+IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 COMMAND = [sys.executable, "-c", "from galvanic.testbed.cli import main; main()"]
 HALVING = """
@@ -159,6 +161,7 @@ def test_two_jobs_give_the_same_file(sweep, unbroken, tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 @pytest.mark.slow
+@pytest.mark.skipif(IS_WINE, reason="Dask waits for ever on the clock that Wine gives it")
 def test_a_cluster_with_no_common_disk_gives_the_same_file_though_a_worker_is_killed(
     sweep, unbroken, tmp_path, monkeypatch
 ):
